@@ -1,0 +1,1 @@
+"""Frailty laws, baselines, dynamics and priors, and the Model made of them."""

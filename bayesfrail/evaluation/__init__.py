@@ -1,0 +1,1 @@
+"""Checks of models and fits: validation, back-tests, comparison and calibration."""

@@ -1,0 +1,1 @@
+"""`fit`, and the steps around estimation that need forecasts or several fits."""

@@ -1,0 +1,1 @@
+"""Estimation: the PyMC graph, its mode, NUTS and maximum likelihood; the Fit."""

@@ -1,0 +1,1 @@
+"""Future paths, the Forecast, and the quantities made from it."""
