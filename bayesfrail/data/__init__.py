@@ -1,0 +1,1 @@
+"""Deaths and exposures, their readers and the simulated example."""

@@ -1,0 +1,252 @@
+"""What makes deaths and exposures valid, and what makes a window fit to be fitted."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesfrail.data import grid
+from bayesfrail.data.grid import Range, count, spans
+from bayesfrail.errors import DataError
+
+if TYPE_CHECKING:
+    from bayesfrail.data.mortality import MortalityData
+
+FEWEST_YEARS = 5
+DEFAULT_YEARS = 50
+DEFAULT_OLDEST_AGE = 90
+
+
+class Window(NamedTuple):
+    """Years and ages, both ends included, and a sentence on how they were chosen."""
+
+    years: Range
+    ages: Range
+    reason: str
+
+
+def origin(data: "MortalityData") -> str:
+    """Name the data and its files, for a message."""
+    files = grid.listing((source.name for source in data.sources), 4)
+    return f"{data.label} ({files})" if files else data.label
+
+
+def numbers(name: str, array: Any, dims: tuple[str, ...]) -> np.ndarray:
+    """Return `array` as floats with these dimensions; masked cells become NaN."""
+    if isinstance(array, xr.DataArray) and set(array.dims) == set(dims):
+        array = array.transpose(*dims)
+    try:
+        shape = np.shape(array)
+    except ValueError:
+        shape = ()
+    if len(shape) != len(dims) or 0 in shape:
+        raise DataError(f"{name} must be a ({', '.join(dims)}) array, but has shape {shape}.")
+    grid.check_cells(*(1, *shape)[-3:])
+    try:
+        if isinstance(array, pd.DataFrame):
+            return array.to_numpy(dtype=float, na_value=np.nan)
+        return np.ma.filled(np.ma.asarray(array, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be numbers, with NaN for missing: {error}.") from error
+
+
+def same_labels(name: str, array: Any, coords: Mapping[str, Any]) -> None:
+    """Refuse a labelled array whose own labels say that it lies another way than `coords`."""
+    own: list[Any] = []
+    if isinstance(array, pd.DataFrame):
+        own = list(zip(("year", "age"), array.axes, strict=True))
+    elif isinstance(array, xr.DataArray):
+        own = [(dim, array.indexes[dim]) for dim in ("year", "age") if dim in array.indexes]
+    for dim, index in own:
+        labels = pd.to_numeric(pd.Series(index.to_flat_index()), errors="coerce").to_numpy(float)
+        positions = np.array_equal(labels, np.arange(len(labels)))
+        if not (positions or np.isnan(labels).any() or np.array_equal(labels, coords[dim])):
+            raise DataError(
+                f"{name} is labelled {index[0]} to {index[-1]} where {dim}s {spans(coords[dim])} "
+                "are expected. Arrays are (year, age); bf.read follows the labels instead."
+            )
+
+
+def frozen_arrays(deaths: Any, exposure: Any, open_age: int | None) -> dict[str, xr.DataArray]:
+    """Check deaths and exposure, and return read-only copies with nothing but their labels."""
+    arrays = {}
+    for name, array in {"deaths": deaths, "exposure": exposure}.items():
+        dims = ("population", "year", "age")[0 if np.ndim(array) == 3 else 1 :]
+        if not isinstance(array, xr.DataArray) or not set(array.dims) == set(dims) <= set(
+            array.coords
+        ):
+            raise DataError(
+                f"{name} must be a DataArray labelled by year and age. "
+                "MortalityData.from_arrays takes plain arrays."
+            )
+        values = np.array(numbers(name, array, dims), order="C")
+        values.flags.writeable = False
+        coords = {
+            dim: np.array([str(label) for label in array[dim].values])
+            if dim == "population"
+            else grid.axis(f"{dim}s", array[dim].values, array.sizes[dim])
+            for dim in dims
+        }
+        arrays[name] = array = xr.DataArray(values, coords, dims, name=name)
+        bad = (values < 0) | np.isinf(values)
+        if bad.any():
+            cell, words = grid.first_cell(array.copy(data=bad))
+            raise DataError(
+                f"The {name} value at {words} is {array.sel(cell).item():g}. It cannot be "
+                "negative or infinite: correct it, or mark it as missing with NaN."
+            )
+    if not arrays["deaths"].coords.equals(arrays["exposure"].coords):
+        raise DataError("Deaths and exposure must have the same years, ages and populations.")
+    if open_age is not None and open_age != arrays["deaths"]["age"].values[-1]:
+        raise DataError(f"open_age is {open_age}, but only the last age can be an open group.")
+    return arrays
+
+
+def common_window(parts: Mapping[str, "MortalityData"]) -> tuple[Range, Range, list[str]]:
+    """Return the years and ages that all `parts` have, and a note on anything dropped."""
+    found, notes = [], []
+    for name in ("years", "ages"):
+        axes = {key: getattr(part, name) for key, part in parts.items()}
+        first, last = max(a[0] for a in axes.values()), min(a[-1] for a in axes.values())
+        if name == "ages" and len({part.open_age == last for part in parts.values()}) > 1:
+            last -= 1  # An open group in one population and a single age in another.
+        each = grid.listing(f"{key} {spans(values)}" for key, values in axes.items())
+        if first > last:
+            raise DataError(f"The populations have no {name} in common ({each}).")
+        if any(len(values) != last - first + 1 for values in axes.values()):
+            notes.append(f"Kept {name} {first}-{last}, which all populations have ({each}).")
+        found.append((int(first), int(last)))
+    return found[0], found[1], notes
+
+
+def unexposed(data: "MortalityData") -> xr.DataArray:
+    """Mark the cells with deaths but zero exposure, which no rate can explain."""
+    return data.deaths.copy(data=(data.deaths.values > 0) & (data.exposure.values == 0))
+
+
+def _extent(mask: xr.DataArray) -> str:
+    years, ages = (spans(grid.labels_where(mask, dim), 3) for dim in ("year", "age"))
+    return f"{count(int(mask.values.sum()), 'cell')} (year {years}; age {ages})"
+
+
+def notices(data: "MortalityData") -> tuple[str, ...]:
+    """Describe the gaps and breaks of this window."""
+    found = []
+    missing = data.deaths.copy(data=np.isnan(data.deaths.values + data.exposure.values))
+    missing.values[data.exposure.values == 0] = False
+    empty = grid.labels_where((~data.observed).all("age"), "year")
+    if empty.size:
+        some = " in at least one population" if data.populations else ""
+        found.append(f"No data for {spans(empty)}{some}: left out of the likelihood.")
+        missing = missing & data.observed.any("age")
+    if missing.values.any():
+        found.append(
+            f"Deaths or exposure are missing in {_extent(missing)}: left out of the likelihood, "
+            "not taken as zero."
+        )
+    nobody = (data.exposure == 0) & ~unexposed(data)
+    if nobody.values.any():
+        found.append(f"Exposure is zero in {_extent(nobody)}: left out of the likelihood.")
+    if data.open_age is not None:
+        found.append(
+            f"Age {data.open_age} is the open group {data.open_age}+, which a fit would treat as "
+            f"a single age. End the ages at {data.open_age - 1} to leave it out."
+        )
+    changes = [year for year in data.territory_changes if data.years[0] < year <= data.years[-1]]
+    if changes:
+        found.append(
+            f"The territory changed on 1 January {spans(changes)}, which can look like a change "
+            f"in mortality. Start in {changes[-1]} or later to avoid it."
+        )
+    return tuple(found)
+
+
+def require_fittable(data: "MortalityData") -> None:
+    """Raise `DataError`, with the cell and a remedy, for a window that cannot be fitted."""
+    bad = unexposed(data)
+    if bad.values.any():
+        cell, words = grid.first_cell(bad)
+        youngest = grid.labels_where(bad, "age")[0]
+        narrower = f"Choose ages {data.ages[0]}-{youngest - 1}, or c"
+        raise DataError(
+            f"{origin(data)} has {data.deaths.sel(cell).item():g} deaths but no exposure at "
+            f"{words}; no death rate can explain that. It happens in {_extent(bad)}. "
+            f"{narrower if youngest > data.ages[0] else 'C'}orrect those exposures or mark them "
+            "as missing."
+        )
+    for name in data.populations or (None,):
+        part = data.select(population=name) if name else data
+        years = part.years[part.observed.values.any(axis=1)]
+        if len(years) < FEWEST_YEARS:
+            raise DataError(
+                f"{origin(part)} has data for {count(len(years), 'year')} in "
+                f"{spans(part.years)}. A trend and its volatility need at least {FEWEST_YEARS} "
+                "years, and 20 or more are advisable: widen the years."
+            )
+        if not np.any(part.deaths.values[part.observed.values] > 0):
+            raise DataError(f"{origin(part)} has no deaths in this window. Choose other ages.")
+    empty = data.ages[~np.isin(data.ages, grid.labels_where(data.observed, "age"))]
+    if empty.size:
+        raise DataError(
+            f"{origin(data)} has no exposure with known deaths at age {spans(empty)} in any of "
+            f"the years {spans(data.years)}, so nothing can be estimated there. Choose ages "
+            "that leave this out."
+        )
+
+
+def default_window(data: "MortalityData", years: Range | None, ages: Range | None) -> Window:
+    """Choose whichever of `years` and `ages` is None."""
+    data = data.select(years=years, ages=ages)
+    reasons = []
+    if years is None:
+        years, why = _default_years(data)
+        data = data.select(years=years)
+        reasons.append(f"years {years[0]}-{years[1]} ({why})")
+    if ages is None:
+        ages, why = _default_ages(data)
+        reasons.append(f"ages {ages[0]}-{ages[1]} ({why})")
+    reason = f"Chose {' and '.join(reasons)}." if reasons else ""
+    return Window(grid.as_range("years", years), grid.as_range("ages", ages), reason)
+
+
+def _default_years(data: "MortalityData") -> tuple[Range, str]:
+    present = data.observed.values.any(axis=-1).reshape(-1, len(data.years)).all(axis=0)
+    years = data.years[present] if present.any() else data.years
+    first, last, why = years[0], years[-1], "all with data"
+    if last - first >= DEFAULT_YEARS:
+        first, why = years[years > last - DEFAULT_YEARS][0], f"the latest {DEFAULT_YEARS}"
+    changes = [year for year in data.territory_changes if first < year <= last - 19]
+    if changes:
+        first, why = changes[-1], "since the territory changed"
+    return (int(first), int(last)), why
+
+
+def _default_ages(data: "MortalityData") -> tuple[Range, str]:
+    ages, size = data.ages, len(data.ages)
+    # A small population's youngest and oldest ages have no deaths, or nobody at risk.
+    died = (data.observed & (data.deaths > 0)).values.any(axis=-2).reshape(-1, size).all(axis=0)
+    present = data.observed.values.reshape(-1, size).any(axis=0)
+    sound = present & ~unexposed(data).values.reshape(-1, size).any(axis=0)
+    single = ages != data.open_age
+    young = ages <= max(DEFAULT_OLDEST_AGE, ages[0] + 19)
+    usable = np.flatnonzero(sound & single & young)
+    runs = np.split(usable, np.flatnonzero(np.diff(usable) != 1) + 1)
+    run = max(runs, key=len)
+    run = run[died[run]]
+    if not run.size:
+        return (int(ages[0]), int(ages[-1])), "all in the data"
+    low, high = run[0], run[-1]
+
+    def obstacle(i: int) -> str:
+        if not young[i]:
+            return "older ages are sparse and less reliable"
+        if not single[i]:
+            return f"{ages[i]}+ is an open group"
+        if not present[i]:
+            return f"age {ages[i]} has no data"
+        return f"age {ages[i]} has {'no deaths' if sound[i] else 'deaths without exposure'}"
+
+    why = "; ".join(obstacle(i) for i in (low - 1, high + 1) if 0 <= i < size)
+    return (int(ages[low]), int(ages[high])), why or "all in the data"
