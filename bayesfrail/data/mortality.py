@@ -241,7 +241,7 @@ class MortalityData:
         return checks.notices(self)
 
     def check_fit_window(self) -> None:
-        """Raise `DataError` if this window cannot be fitted; give each of `notices` as a warning."""
+        """Raise `DataError` if this window cannot be fitted, and warn of each of `notices`."""
         checks.require_fittable(self)
         for notice in self.notices():
             warnings.warn(notice, DataWarning, stacklevel=2)

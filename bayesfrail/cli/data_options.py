@@ -1,0 +1,160 @@
+"""The options by which every command chooses its data, and what they load."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from bayesfrail.errors import ArgumentError, DataError
+
+if TYPE_CHECKING:
+    from bayesfrail.data.mortality import MortalityData
+
+
+def _option(flag: str, metavar: str, text: str, panel: str = "Data") -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False, rich_help_panel=panel)
+
+
+_FORMAT = "File format (seldom needed)"
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILE]...",
+        help="Deaths and exposures: HMD files, a folder or zip of them, one table, or two "
+        "age-by-year matrices. With no file, a simulated example.",
+        show_default=False,
+    ),
+]
+Sex = Annotated[
+    str | None, _option("--sex", "SEX", "male, female or total; male,female for both together.")
+]
+Country = Annotated[
+    str | None, _option("--country", "CODE", "HMD code in a folder or zip: USA, or USA,AUS.")
+]
+Population = Annotated[
+    str | None,
+    _option("--population", "NAME", "Name in a table's population column; commas for several."),
+]
+Years = Annotated[
+    str | None, _option("--years", "A-B", "First and last year. Default: the latest 50.")
+]
+Ages = Annotated[
+    str | None, _option("--ages", "A-B", "First and last age. Default: those with data, up to 90.")
+]
+Columns = Annotated[
+    list[str] | None,
+    _option("--column", "ROLE=HEADER", "Name a column, as in deaths=Tote. Repeatable.", _FORMAT),
+]
+Decimal = Annotated[
+    str | None, _option("--decimal", "MARK", "Decimal mark, '.' or ',', if ambiguous.", _FORMAT)
+]
+Encoding = Annotated[
+    str | None, _option("--encoding", "NAME", "Text encoding, such as cp1250.", _FORMAT)
+]
+Sheet = Annotated[
+    str | None, _option("--sheet", "NAME", "Sheet of a workbook; commas for two.", _FORMAT)
+]
+
+
+class Loaded(NamedTuple):
+    """The window to fit, everything that was read, and what to tell the user about it."""
+
+    data: "MortalityData"
+    whole: "MortalityData"
+    notes: tuple[str, ...]
+
+
+def parse_range(flag: str, text: str | None) -> tuple[int, int] | None:
+    """Turn '1980-2010' into (1980, 2010), and a single number into a range of one."""
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:[-–—:,]|\.\.|to)\s*(\d{1,9})\s*)?", text)
+    if not match:
+        example = "0-90" if "age" in flag else "1980-2010"
+        raise ArgumentError(
+            f"{flag} takes a first and a last whole number, as in {flag} {example}, not {text!r}."
+        )
+    first, last = int(match[1]), int(match[2] or match[1])
+    if first > last:
+        raise ArgumentError(f"{flag} {text} runs backwards. Give {flag} {last}-{first}.")
+    return first, last
+
+
+def parse_columns(pairs: Sequence[str] | None) -> dict[str, str] | None:
+    """Turn ['deaths=Tote'] into {'deaths': 'Tote'}."""
+    columns: dict[str, str] = {}
+    for pair in pairs or ():
+        role, equals, header = (part.strip() for part in pair.partition("="))
+        if not (role and equals) or role in columns:
+            raise ArgumentError(
+                f"--column takes ROLE=HEADER once for each role, as in --column deaths=Tote, "
+                f"not {pair!r}."
+            )
+        columns[role] = header
+    return columns or None
+
+
+def read_data(
+    files: Sequence[Path] | None,
+    *,
+    sex: str | None = None,
+    columns: Sequence[str] | None = None,
+    years: str | None = None,
+    ages: str | None = None,
+    **options: str | None,
+) -> "MortalityData":
+    """Read what the flags name, without choosing a window. No file gives the simulated example.
+
+    `options` are `country`, `population`, `decimal`, `encoding` and `sheet`, as typed.
+    """
+    window: dict[str, Any] = {
+        "years": parse_range("--years", years),
+        "ages": parse_range("--ages", ages),
+    }
+    named = parse_columns(columns)
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if files:
+        from bayesfrail.data.reader import read
+
+        return read(*files, sex=sex, **({"columns": named} if named else {}), **window, **given)
+    if given or named:
+        raise ArgumentError(
+            f"--{next(iter(given), 'column')} applies to data files, but none was given. Name a "
+            "file or a folder, or leave the flag out to use the simulated example."
+        )
+    from bayesfrail.data.example import example_data
+
+    sexes = (sex or "male").split(",")
+    return example_data(sexes if len(sexes) > 1 else sexes[0]).select(**window)
+
+
+def load_data(
+    files: Sequence[Path] | None,
+    *,
+    years: str | None = None,
+    ages: str | None = None,
+    **options: Any,
+) -> Loaded:
+    """Read what the flags name and select the window, choosing one where no flag does.
+
+    `options` are those of `read_data`. The notes leave out the window's gaps, of which a fit warns.
+    """
+    year_range, age_range = parse_range("--years", years), parse_range("--ages", ages)
+    try:
+        whole = read_data(files, **options)
+    except DataError:
+        if years is None and ages is None:
+            raise
+        # The fault may lie outside the window; if it does not, this raises it again.
+        whole = read_data(files, years=years, ages=ages, **options)
+    window = whole.default_window(years=year_range, ages=age_range)
+    notes = list(whole.notes)
+    if not files:
+        notes.insert(0, "No file given: using the built-in population, which is simulated.")
+    if window.reason:
+        flags = [flag for flag, text in (("--years", years), ("--ages", ages)) if text is None]
+        notes.append(f"{window.reason} Change that with {' and '.join(flags)}.")
+    return Loaded(whole.select(years=window.years, ages=window.ages), whole, tuple(notes))
