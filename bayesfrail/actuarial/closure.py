@@ -19,8 +19,8 @@ BASE_AGES = 21
 """The curve is fitted to this many of the oldest ages: 70 to 90 when the rates end at 90."""
 
 FEWEST_AGES = 5
-LOWEST_LAST_AGE = 70
-SAFE_LAST_AGE = 85
+LOWEST_LAST_AGE = 80
+SAFE_LAST_AGE = 89
 
 
 def can_close(first: int, last: int) -> bool:
@@ -36,7 +36,7 @@ def close_rates(rates: xr.DataArray, max_age: int = MAX_AGE) -> xr.DataArray:
     of the line, and the added ages then get at least the last given rate, as they do when the
     line falls with age. A zero or missing rate among the 21 makes the added ages NaN.
 
-    Rates that end below age 70 are refused, and those that end below 85 draw a warning.
+    Rates that end below age 80 are refused, and those that end below 89 draw a warning.
     """
     first, last = span(rates, "age")
     max_age = whole_number("max_age", max_age, first, OLDEST_AGE)

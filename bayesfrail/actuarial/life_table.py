@@ -71,7 +71,7 @@ def survival(
     def curve(block: xr.DataArray) -> xr.DataArray:
         closed = close_rates(block, last).sel(age=slice(age, None))
         dying = death_probabilities(closed, convention=convention, sex=sex)
-        return along_age(closed, _alive(dying.to_numpy()), age)
+        return along_age(closed, alive_from(dying.to_numpy()), age)
 
     return in_blocks(rates, curve).rename("survival")
 
@@ -96,7 +96,7 @@ def period_life_expectancy(
     def expectancy(block: xr.DataArray) -> xr.DataArray:
         closed = close_rates(block, last).sel(age=slice(age, None))
         dying, lived = _one_year(values_by_age(closed), age, convention, sex)
-        total = np.einsum("...i,...i->...", _alive(dying)[..., :-1], lived)
+        total = np.einsum("...i,...i->...", alive_from(dying)[..., :-1], lived)
         return closed.isel(age=0, drop=True).copy(data=total)
 
     return in_blocks(rates, expectancy).rename("life_expectancy").assign_attrs(units="years")
@@ -118,7 +118,7 @@ def life_table(
     closed = close_rates(rates, last_table_age(first, max_age, convention))
     values = values_by_age(closed)
     dying, lived = _one_year(values, first, convention, sex)
-    alive = RADIX * _alive(dying)[..., :-1]
+    alive = RADIX * alive_from(dying)[..., :-1]
     expectancy = lived.copy()
     for i in range(values.shape[-1] - 2, -1, -1):
         expectancy[..., i] += (1.0 - dying[..., i]) * expectancy[..., i + 1]
@@ -164,7 +164,7 @@ def _one_year(
     return dying, lived
 
 
-def _alive(dying: np.ndarray) -> np.ndarray:
+def alive_from(dying: np.ndarray) -> np.ndarray:
     """Return the chance of reaching the start of each age, and the end of the last."""
     alive = np.ones((*dying.shape[:-1], dying.shape[-1] + 1))
     np.cumprod(1.0 - dying, axis=-1, out=alive[..., 1:])
