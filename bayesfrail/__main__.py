@@ -1,0 +1,6 @@
+"""`python -m bayesfrail` is the `bayesfrail` command."""
+
+from bayesfrail.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""The `bayesfrail` command."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from bayesfrail import __version__
+from bayesfrail.cli import interrupt
+from bayesfrail.cli.console import guarded, say
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_COMMANDS = {
+    "Forecast": ("run", "forecast", "report", "batch"),
+    "Explore": ("inspect", "models"),
+    "Check": ("backtest", "compare", "validate", "calibrate", "reproduce"),
+}
+for _panel, _names in _COMMANDS.items():
+    for _name in _names:
+        if find_spec(f"bayesfrail.cli.{_name}"):
+            _command = getattr(import_module(f"bayesfrail.cli.{_name}"), _name)
+            app.command(rich_help_panel=_panel)(guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"bayesfrail {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Bayesian mortality forecasts with frailty.
+
+    Try `bayesfrail run`, which needs no data: it fits a simulated population.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    interrupt.watch()
+    app(prog_name="bayesfrail")
