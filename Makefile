@@ -1,0 +1,60 @@
+# Each target makes the virtual environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+WORKERS ?= 2
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+# Test files run side by side, so each keeps its linear algebra to one thread.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
+
+# Notebooks and some tests run in other folders.
+ifdef BAYESFRAIL_HMD
+override BAYESFRAIL_HMD := $(shell cd "$(BAYESFRAIL_HMD)" && pwd || echo "$(BAYESFRAIL_HMD)")
+export BAYESFRAIL_HMD
+endif
+
+.PHONY: help demo test test-quick test-slow lint notebooks
+
+help:
+	@echo "make demo        forecast the simulated population; results go in demo/"
+	@echo "make test        run the tests; set BAYESFRAIL_HMD to include those on real data"
+	@echo "make test-quick  only the tests that compile nothing"
+	@echo "make test-slow   the long tests that make test leaves out"
+	@echo "make lint        check style, types and the direction of imports"
+	@echo "make notebooks   execute the notebooks, leaving the files as they are"
+
+demo: $(VENV)/.installed
+	$(BIN)/bayesfrail run --out demo --overwrite
+
+test: $(VENV)/.installed-test
+	$(PYTEST) -m "not slow"
+
+test-quick: $(VENV)/.installed-test
+	$(PYTEST) -m "not compiles and not slow"
+
+test-slow: $(VENV)/.installed-test
+	$(PYTEST) -m slow
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+notebooks: $(VENV)/.installed-dev
+	printf '%s\n' notebooks/*.ipynb | OPENBLAS_NUM_THREADS=1 \
+		xargs -n 1 -P $(WORKERS) $(BIN)/jupyter-execute --timeout=1200
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayesfrail needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(INSTALL) ".[$*]"
+	touch $@ $(VENV)/.installed
