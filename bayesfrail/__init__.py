@@ -5,7 +5,7 @@ Each subpackage lists its public names in its own `api` module.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
@@ -20,6 +20,9 @@ _HOMES = (
     "evaluation.api",
     "batch.api",
     "report.api",
+    "_names_paper",
+    "_names_family",
+    "_names_recommended",
 )
 
 

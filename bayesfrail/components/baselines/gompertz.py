@@ -1,0 +1,61 @@
+"""The Gompertz baseline."""
+
+import numpy as np
+
+from bayesfrail.components import priors
+from bayesfrail.components.baselines.base import Baseline, crude_log_rates
+from bayesfrail.components.parameters import Grid, Parameter, Values
+from bayesfrail.components.spec import require_type
+from bayesfrail.math import Array
+
+
+class Gompertz(Baseline):
+    """log F = level(year) + slope(year) × age.
+
+    The dynamics and priors are stated for `slope` and `mid_level`, the log rate at the window's
+    middle age. That pair is a linear change of (level, slope) and means the same for any ages.
+
+    Attributes:
+        mid_level: The prior of its mean over the years.
+        slope: The prior of its mean over the years, in log rate per year of age.
+    """
+
+    mid_level: priors.Prior = priors.Normal(-4.0, 3.0)
+    slope: priors.Prior = priors.Normal(0.1, 0.1)
+
+    def check(self) -> None:
+        """Require priors."""
+        super().check()
+        require_type("mid_level", self.mid_level, priors.Prior, "a prior")
+        require_type("slope", self.slope, priors.Prior, "a prior")
+
+    def parameters(self, grid: Grid) -> tuple[Parameter, ...]:
+        """Return mid_level and slope."""
+        return (
+            Parameter("mid_level", "year", self.mid_level),
+            Parameter("slope", "year", self.slope, unit=1 / 40),
+        )
+
+    def covariates(self, grid: Grid) -> dict[str, np.ndarray]:
+        """Return the distance from the middle age."""
+        return {"centred_age": grid.ages - grid.ages.mean()}
+
+    def log_rate(self, p: Values) -> Array:
+        """Return the straight line in age."""
+        return p["mid_level"] + p["slope"] * p["centred_age"]
+
+    def derived(self, values: Values, grid: Grid) -> list[tuple[Parameter, Array]]:
+        """Return the paper's level, the log rate at age zero, and its drift."""
+        middle = grid.ages.mean()
+        return [
+            (Parameter(f"level{end}", along), values[mid] - middle * values[slope])
+            for end, along in (("", "year"), ("_drift", None))
+            if (mid := f"mid_level{end}") in values and (slope := f"slope{end}") in values
+        ]
+
+    def start(self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
+        """Return each year's weighted line through the log rates."""
+        weights = np.sqrt(deaths[0].mean(axis=0) + 0.1)
+        centred = grid.ages - grid.ages.mean()
+        slope, level = np.polyfit(centred, crude_log_rates(deaths, exposure)[0].T, 1, w=weights)
+        return {"mid_level": level, "slope": slope}

@@ -1,0 +1,1 @@
+"""How period and cohort indices move through time."""

@@ -1,0 +1,1 @@
+"""The paper's maximum likelihood algorithms, in NumPy and SciPy."""
