@@ -1,0 +1,116 @@
+"""Numbers as people write them, and the marks that stand for a missing one."""
+
+import re
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesfrail.data.parsing import words
+
+DASHES = {"-", "--", "–", "—"}
+_MISSING = {"", ".", "..", "...", ":", "?", "*", "**", "x", "c", "[x]", "[c]", "[z]", "na", "n/a"}
+_MISSING |= {"n.a.", "<na>", "#n/a", "nan", "null", "none", "missing", "suppressed", "unreliable"}
+_MISSING |= {"not applicable", "not available", "confidential", *DASHES}
+_SUPPRESSED = re.compile(r"(<=?|≤) ?\d+|: ?[a-z]+")
+_PLAIN = re.compile(r"[0-9]+|(?:0|[0-9]{4,})\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+_GROUPED = r"[1-9]\d{0,2}(?:GROUP\d{3})+|[1-9]\d?(?:GROUP\d\d)+GROUP\d{3}"  # Or by lakhs.
+_STYLES = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:{_GROUPED.replace('GROUP', group)}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:e[+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in ((".", "[, '’]"), (",", "[. '’]"))
+}
+_MEND = "Correct it, or write NA if it is unknown."
+
+
+class Numbers(NamedTuple):
+    """Parsed cells: NaN where missing or faulty, with each fault's cause and remedy."""
+
+    values: np.ndarray
+    faults: dict[int, str]
+    marks: dict[int, str]
+    decimal: str
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """Return the value of `cell` under each decimal mark that can explain it."""
+    return {
+        mark: float(re.sub(f"[^0-9e+{mark}-]", "", cell).replace(",", "."))
+        for mark, style in _STYLES.items()
+        if style.fullmatch(cell)
+    }
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell is a number in any style."""
+    return bool(_readings(words.text(cell).lower()))
+
+
+def parse(cells: np.ndarray, groups: np.ndarray, decimal: str | None, usual: str | None) -> Numbers:
+    """Parse the cells of one table.
+
+    The decimal mark is `decimal`, else the one that the other cells prove. `usual` settles
+    1.234 where nothing does. Cells in one of `groups` are expected to share a style.
+    """
+    values = np.full(len(cells), np.nan)
+    faults: dict[int, str] = {}
+    marks: dict[int, str] = {}
+    styled: dict[int, dict[str, float]] = {}
+    votes = {".": 0, ",": 0}
+    for i, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            if isinstance(cell, Real) and not isinstance(cell, bool):
+                values[i] = cell
+                continue
+        elif _PLAIN.fullmatch(cell):
+            values[i] = float(cell)
+            votes["."] += "." in cell
+            continue
+        label = words.text(cell).lower().replace("−", "-")
+        if label in _MISSING or _SUPPRESSED.fullmatch(label):
+            marks[i] = words.text(cell)
+        elif readings := _readings(label):
+            styled[i] = readings
+            if len(readings) == 1:
+                votes[next(iter(readings))] += 1
+        else:
+            faults[i] = f"is not a number. {_MEND}"
+    mark = decimal or (max(votes, key=votes.__getitem__) if any(votes.values()) else None)
+    if mark == ",":
+        for i, cell in enumerate(cells):
+            if isinstance(cell, str) and "." in cell and _PLAIN.fullmatch(cell):
+                styled[i] = {".": values[i]}
+    bare = set() if decimal or not styled else _without_thousands(cells, groups, styled)
+    for i, readings in styled.items():
+        chosen = mark or (usual if usual and usual in cells[i] else None)
+        if len(readings) == 2 and readings["."] == readings[","]:
+            values[i] = readings["."]
+        elif len(readings) == 2 and (not chosen or (chosen not in cells[i] and groups[i] in bare)):
+            low, high = sorted(readings.values())
+            faults[i] = (
+                f"is ambiguous: it may be {high:.0f} or {low:g}. Name the decimal mark with "
+                'decimal="." or decimal="," (--decimal).'
+            )
+        elif chosen in readings:
+            values[i] = readings[chosen]
+        else:
+            faults[i] = (
+                f"is not a number with '{chosen}' as its decimal mark, as the rest of the table "
+                "is read. Correct it, or name the mark with decimal= (--decimal)."
+            )
+    for i in np.flatnonzero((values < 0) | np.isinf(values)).tolist():
+        faults[i] = f"is {'negative' if values[i] < 0 else 'infinite'}. {_MEND}"
+    values[list(faults)] = np.nan
+    return Numbers(values, faults, marks, mark or ".")
+
+
+def _without_thousands(
+    cells: np.ndarray, groups: np.ndarray, styled: dict[int, dict[str, float]]
+) -> set[Any]:
+    """Return the groups that write large numbers in one piece, where 1,234 is out of place."""
+    whole, split = re.compile(r"\d{4}"), re.compile(r"\d[.,]\d{3}[.,]\d")
+    bare = {g for g, c in zip(groups, cells, strict=True) if isinstance(c, str) and whole.match(c)}
+    return bare - {groups[i] for i in styled if split.search(str(cells[i]))}
