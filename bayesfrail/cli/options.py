@@ -69,7 +69,7 @@ Scheduler = Annotated[
 
 def load_model(name: str, **changes: Any) -> "Model":
     """Return the model that --model names, with the `frailty`, `jump_off` and `shock_years`."""
-    from bayesfrail.batch.choices import choose_model
+    from bayesfrail.batching.choices import choose_model
 
     return choose_model(name, **changes)
 
@@ -124,7 +124,7 @@ def check_horizon(horizon: int) -> int:
 @contextmanager
 def open_workers(workers: int | None, scheduler: str | None) -> Iterator["Executor | None"]:
     """Open the executor that --workers or --scheduler asks for."""
-    from bayesfrail.batch.workers import open_executor
+    from bayesfrail.batching.workers import open_executor
 
     with open_executor(workers=workers, scheduler=scheduler) as executor:
         yield executor

@@ -69,13 +69,13 @@ class Output:
 
     def csv(self, name: str, table: "pd.DataFrame") -> None:
         """Write `table` without its index, with text that no spreadsheet will run."""
-        from bayesfrail.batch.formats import write_csv
+        from bayesfrail.batching.formats import write_csv
 
         write_csv(table, self.path(name))
 
     def json(self, name: str, content: Any) -> None:
         """Write strict JSON: a number that is not finite becomes null."""
-        from bayesfrail.batch.formats import write_json
+        from bayesfrail.batching.formats import write_json
 
         write_json(content, self.path(name))
 

@@ -20,7 +20,7 @@ _SCHEDULER_SECONDS = 10
 def open_executor(
     *, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[Executor | None]:
-    """Open an executor for `run_batch`, `backtest` or `compare`, and close it afterwards.
+    """Open an executor for `batch`, `backtest` or `compare`, and close it afterwards.
 
     `workers` is a number of local processes: one per core by default, and never more than that.
     A single worker gives None, which runs the jobs in this process. `scheduler` is the address of

@@ -6,7 +6,7 @@ import time
 import psutil
 import pytest
 
-from bayesfrail.batch import workers
+from bayesfrail.batching import workers
 from bayesfrail.errors import ArgumentError
 from bayesfrail.parallel import run_jobs
 
