@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from bayesfrail.components import priors
+from bayesfrail.components import priors, scoring
+from bayesfrail.components.baselines import sweeps
 from bayesfrail.components.baselines.base import Baseline, crude_log_rates
 from bayesfrail.components.parameters import Grid, Parameter, Values
 from bayesfrail.components.spec import require_type
 from bayesfrail.math import Array
+
+_MOST_STEPS = 50
 
 
 class Gompertz(Baseline):
@@ -59,3 +62,28 @@ class Gompertz(Baseline):
         centred = grid.ages - grid.ages.mean()
         slope, level = np.polyfit(centred, crude_log_rates(deaths, exposure)[0].T, 1, w=weights)
         return {"mid_level": level, "slope": slope}
+
+    def fit(
+        self,
+        deaths: np.ndarray,
+        exposure: np.ndarray,
+        grid: Grid,
+        start: Values | None = None,
+        max_steps: int = 500,
+    ) -> scoring.Scored:
+        """Return the maximum likelihood values: a Poisson regression for each year."""
+        values = start or self.start(deaths, exposure, grid)
+        if type(self).log_rate is Gompertz.log_rate:
+            line = np.stack([values["mid_level"], values["slope"]])
+            counts = sweeps.with_trace(deaths, exposure)[0]
+            centred = self.covariates(grid)["centred_age"]
+            for _ in range(min(max_steps, _MOST_STEPS)):
+                expected = exposure[0] * np.exp(line[0, :, None] + np.outer(line[1], centred))
+                step = sweeps.line_step(counts, expected, centred)
+                line = line + step
+                values = {"mid_level": line[0], "slope": line[1]}
+                if np.abs(step).max() < sweeps.TOLERANCE:
+                    return scoring.Scored(dict(values), True)
+            if max_steps <= _MOST_STEPS:
+                return scoring.Scored(dict(values), False)
+        return super().fit(deaths, exposure, grid, values, max_steps)

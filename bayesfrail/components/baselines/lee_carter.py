@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from bayesfrail.components import priors
+from bayesfrail.components import priors, scoring
+from bayesfrail.components.baselines import sweeps
 from bayesfrail.components.baselines.base import Baseline, crude_log_rates
 from bayesfrail.components.parameters import Constraint, Grid, Parameter, Values
 from bayesfrail.components.spec import require_type
 from bayesfrail.math import Array
+
+_MOST_SWEEPS = 200
 
 
 class LeeCarter(Baseline):
@@ -47,4 +50,40 @@ class LeeCarter(Baseline):
         a = log_rates.mean(axis=0)
         k = np.linalg.svd((log_rates - a) * np.sqrt(deaths[0].sum(axis=0) + 1), False)[0][:, 0]
         b = k @ (log_rates - a)
-        return {"a": a, "b": b / b.sum(), "k": k * b.sum()}
+        if abs(b.sum()) < 1e-9:
+            return {"a": a, "b": np.full_like(a, 1 / len(a)), "k": np.zeros_like(k)}
+        return _identified(a, b, k)
+
+    def fit(
+        self,
+        deaths: np.ndarray,
+        exposure: np.ndarray,
+        grid: Grid,
+        start: Values | None = None,
+        max_steps: int = 500,
+    ) -> scoring.Scored:
+        """Return the maximum likelihood values, by Newton sweeps over k and then (a, b).
+
+        Sweeps crawl where deaths are few or show little trend. Fisher scoring then finishes.
+        """
+        values = start or self.start(deaths, exposure, grid)
+        if type(self).log_rate is not LeeCarter.log_rate:
+            return super().fit(deaths, exposure, grid, values, max_steps)
+        a, b, k = values["a"], values["b"], values["k"]
+        counts, lived = sweeps.with_trace(deaths, exposure)[0], exposure[0]
+        log_rates = a + np.outer(k, b)
+        for _ in range(min(max_steps, _MOST_SWEEPS)):
+            k = k + sweeps.slope_step(counts, lived * np.exp(log_rates), b)
+            expected = lived * np.exp(a + np.outer(k, b))
+            a, b = (a, b) + sweeps.line_step(counts.T, expected.T, k)
+            before, log_rates = log_rates, a + np.outer(k, b)
+            if np.abs(log_rates - before).max() < sweeps.TOLERANCE:
+                return scoring.Scored(_identified(a, b, k), True)
+        if max_steps <= _MOST_SWEEPS:
+            return scoring.Scored(_identified(a, b, k), False)
+        return super().fit(deaths, exposure, grid, _identified(a, b, k), max_steps - _MOST_SWEEPS)
+
+
+def _identified(a: np.ndarray, b: np.ndarray, k: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the values with the same rates that have Σb = 1 and Σk = 0."""
+    return {"a": a + b * k.mean(), "b": b / b.sum(), "k": (k - k.mean()) * b.sum()}

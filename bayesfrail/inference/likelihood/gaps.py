@@ -1,0 +1,42 @@
+"""Index values for years that have no cell in the likelihood, where no prior supplies them."""
+
+import numpy as np
+
+from bayesfrail.components.parameters import Values
+from bayesfrail.components.surface import Surface
+from bayesfrail.inference.diagnostics import Notice
+
+
+def bridge_gaps(surface: Surface, values: Values) -> tuple[Values, tuple[Notice, ...]]:
+    """Return `values` with each index drawn straight across such years, and a notice of it.
+
+    At either end of the window an index continues at its mean yearly change. The fitted rates of
+    the other years stay as they are.
+    """
+    grid, seen = surface.grid, surface.counted.any(axis=(0, 2))
+    if seen.all():
+        return values, ()
+    bridged = dict(values)
+    for name, parameter in surface.parameters.items():
+        if parameter.along == "year":
+            bridged[name] = np.apply_along_axis(_straight, -1, values[name], np.flatnonzero(seen))
+    for law in surface.laws:
+        if any(parameter.constraints for parameter in law.parameters(grid)):
+            # Fitting a law to its own rates restores its constraints, whatever they are.
+            weights = 1e4 * surface.covered
+            with np.errstate(over="ignore"):
+                exposure = weights * np.exp(-np.clip(law.evaluate(bridged, grid), -200, 200))
+            bridged |= law.fit(weights, exposure, grid, bridged).values
+    years = ", ".join(map(str, grid.years[~seen]))
+    message = (
+        f"The likelihood says nothing of {years}, so the indices are drawn straight across. That "
+        'makes their volatility a little too low. Method "nuts" allows for the gap.'
+    )
+    return bridged, (Notice("note", message),)
+
+
+def _straight(series: np.ndarray, known: np.ndarray) -> np.ndarray:
+    place = np.arange(len(series))
+    drift = (series[known[-1]] - series[known[0]]) / max(known[-1] - known[0], 1)
+    beyond = place - np.clip(place, known[0], known[-1])
+    return np.interp(place, known, series[known]) + drift * beyond
