@@ -1,15 +1,17 @@
 """The options by which every command chooses its data, and what they load."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bayesfrail.errors import ArgumentError, DataError
+from bayesfrail.errors import ArgumentError, DataError, DataWarning
 
 if TYPE_CHECKING:
+    from bayesfrail.components.model import Model
     from bayesfrail.data.mortality import MortalityData
 
 
@@ -36,13 +38,17 @@ Country = Annotated[
 ]
 Population = Annotated[
     str | None,
-    _option("--population", "NAME", "Name in a table's population column; commas for several."),
+    _option(
+        "--population",
+        "NAME",
+        "Name in a table's population column, or a file's; commas for several.",
+    ),
 ]
 Years = Annotated[
     str | None, _option("--years", "A-B", "First and last year. Default: the latest 50.")
 ]
 Ages = Annotated[
-    str | None, _option("--ages", "A-B", "First and last age. Default: those with data, up to 90.")
+    str | None, _option("--ages", "A-B", "First and last age. Default: those that suit the model.")
 ]
 Columns = Annotated[
     list[str] | None,
@@ -126,31 +132,36 @@ def read_data(
             "file or a folder, or leave the flag out to use the simulated example."
         )
     from bayesfrail.data.example import example_data
+    from bayesfrail.data.parsing.words import standard_sex
 
-    sexes = (sex or "male").split(",")
+    sexes = [standard_sex(name) for name in (sex or "male").split(",")]
     return example_data(sexes if len(sexes) > 1 else sexes[0]).select(**window)
 
 
 def load_data(
     files: Sequence[Path] | None,
     *,
+    models: Iterable["Model"] = (),
     years: str | None = None,
     ages: str | None = None,
     **options: Any,
 ) -> Loaded:
-    """Read what the flags name and select the window, choosing one where no flag does.
+    """Read what the flags name and select the window, choosing one to suit the `models`.
 
     `options` are those of `read_data`. The notes leave out the window's gaps, of which a fit warns.
     """
     year_range, age_range = parse_range("--years", years), parse_range("--ages", ages)
-    try:
-        whole = read_data(files, **options)
-    except DataError:
-        if years is None and ages is None:
-            raise
-        # The fault may lie outside the window; if it does not, this raises it again.
-        whole = read_data(files, years=years, ages=ages, **options)
-    window = whole.default_window(years=year_range, ages=age_range)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # Each is among the notes as well.
+        try:
+            whole = read_data(files, **options)
+            whole.select(years=year_range)
+        except DataError:
+            if years is None and ages is None:
+                raise
+            # The fault may lie outside the window; if it does not, this raises it again.
+            whole = read_data(files, years=years, ages=ages, **options)
+    window = whole.default_window(*models, years=year_range, ages=age_range)
     notes = list(whole.notes)
     if not files:
         notes.insert(0, "No file given: using the built-in population, which is simulated.")

@@ -1,7 +1,7 @@
 """What makes deaths and exposures valid, and what makes a window fit to be fitted."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,6 @@ if TYPE_CHECKING:
     from bayesfrail.data.mortality import MortalityData
 
 FEWEST_YEARS = 5
-DEFAULT_YEARS = 50
-DEFAULT_OLDEST_AGE = 90
-
-
-class Window(NamedTuple):
-    """Years and ages, both ends included, and a sentence on how they were chosen."""
-
-    years: Range
-    ages: Range
-    reason: str
 
 
 def origin(data: "MortalityData") -> str:
@@ -104,8 +94,10 @@ def frozen_arrays(deaths: Any, exposure: Any, open_age: int | None) -> dict[str,
     return arrays
 
 
-def common_window(parts: Mapping[str, "MortalityData"]) -> tuple[Range, Range, list[str]]:
-    """Return the years and ages that all `parts` have, and a note on anything dropped."""
+def joint_window(
+    parts: Mapping[str, "MortalityData"], years: Range | None
+) -> tuple[Range, Range, list[str]]:
+    """Return the ages that all `parts` have, the same for `years` unless given, and notes."""
     found, notes = [], []
     for name in ("years", "ages"):
         axes = {key: getattr(part, name) for key, part in parts.items()}
@@ -114,9 +106,16 @@ def common_window(parts: Mapping[str, "MortalityData"]) -> tuple[Range, Range, l
             last -= 1  # An open group in one population and a single age in another.
         each = grid.listing(f"{key} {spans(values)}" for key, values in axes.items())
         if first > last:
-            raise DataError(f"The populations have no {name} in common ({each}).")
-        if any(len(values) != last - first + 1 for values in axes.values()):
-            notes.append(f"Kept {name} {first}-{last}, which all populations have ({each}).")
+            raise DataError(
+                f"The populations have no {name} in common ({each}). Fit them one at a time."
+            )
+        if name == "years" and years is not None:
+            known = np.unique(np.concatenate(list(axes.values())))
+            kept = grid.window(name, years, known, f"the data ({each})")
+            first, last = kept.start, kept.stop
+        elif any(len(values) != last - first + 1 for values in axes.values()):
+            more = " Name the years to keep more of the longer ones." if name == "years" else ""
+            notes.append(f"Kept {name} {first}-{last}, which all populations have ({each}).{more}")
         found.append((int(first), int(last)))
     return found[0], found[1], notes
 
@@ -194,59 +193,3 @@ def require_fittable(data: "MortalityData") -> None:
             f"the years {spans(data.years)}, so nothing can be estimated there. Choose ages "
             "that leave this out."
         )
-
-
-def default_window(data: "MortalityData", years: Range | None, ages: Range | None) -> Window:
-    """Choose whichever of `years` and `ages` is None."""
-    data = data.select(years=years, ages=ages)
-    reasons = []
-    if years is None:
-        years, why = _default_years(data)
-        data = data.select(years=years)
-        reasons.append(f"years {years[0]}-{years[1]} ({why})")
-    if ages is None:
-        ages, why = _default_ages(data)
-        reasons.append(f"ages {ages[0]}-{ages[1]} ({why})")
-    reason = f"Chose {' and '.join(reasons)}." if reasons else ""
-    return Window(grid.as_range("years", years), grid.as_range("ages", ages), reason)
-
-
-def _default_years(data: "MortalityData") -> tuple[Range, str]:
-    present = data.observed.values.any(axis=-1).reshape(-1, len(data.years)).all(axis=0)
-    years = data.years[present] if present.any() else data.years
-    first, last, why = years[0], years[-1], "all with data"
-    if last - first >= DEFAULT_YEARS:
-        first, why = years[years > last - DEFAULT_YEARS][0], f"the latest {DEFAULT_YEARS}"
-    changes = [year for year in data.territory_changes if first < year <= last - 19]
-    if changes:
-        first, why = changes[-1], "since the territory changed"
-    return (int(first), int(last)), why
-
-
-def _default_ages(data: "MortalityData") -> tuple[Range, str]:
-    ages, size = data.ages, len(data.ages)
-    # A small population's youngest and oldest ages have no deaths, or nobody at risk.
-    died = (data.observed & (data.deaths > 0)).values.any(axis=-2).reshape(-1, size).all(axis=0)
-    present = data.observed.values.reshape(-1, size).any(axis=0)
-    sound = present & ~unexposed(data).values.reshape(-1, size).any(axis=0)
-    single = ages != data.open_age
-    young = ages <= max(DEFAULT_OLDEST_AGE, ages[0] + 19)
-    usable = np.flatnonzero(sound & single & young)
-    runs = np.split(usable, np.flatnonzero(np.diff(usable) != 1) + 1)
-    run = max(runs, key=len)
-    run = run[died[run]]
-    if not run.size:
-        return (int(ages[0]), int(ages[-1])), "all in the data"
-    low, high = run[0], run[-1]
-
-    def obstacle(i: int) -> str:
-        if not young[i]:
-            return "older ages are sparse and less reliable"
-        if not single[i]:
-            return f"{ages[i]}+ is an open group"
-        if not present[i]:
-            return f"age {ages[i]} has no data"
-        return f"age {ages[i]} has {'no deaths' if sound[i] else 'deaths without exposure'}"
-
-    why = "; ".join(obstacle(i) for i in (low - 1, high + 1) if 0 <= i < size)
-    return (int(ages[low]), int(ages[high])), why or "all in the data"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesfrail.data import checks, display, grid
+from bayesfrail.data import checks, display, grid, window
 from bayesfrail.errors import ArgumentError, DataError, DataWarning, suggest
 
 
@@ -98,20 +98,29 @@ class MortalityData:
 
     @classmethod
     def combine(
-        cls, parts: Mapping[str, "MortalityData"], *, label: str | None = None
+        cls,
+        parts: Mapping[str, "MortalityData"],
+        *,
+        years: grid.Range | None = None,
+        label: str | None = None,
     ) -> "MortalityData":
-        """Stack single populations along `population`, on the years and ages that all have."""
+        """Stack single populations along `population`, on the years and ages that all have.
+
+        With `years`, a population that lacks some of them has missing cells there.
+        """
         members = list(parts.values()) if isinstance(parts, Mapping) else []
         if not members or any(not isinstance(m, cls) or m.populations for m in members):
             raise ArgumentError(
                 "combine takes names and single populations, as in {'male': men, 'female': women}."
             )
-        years, ages, notes = checks.common_window(parts)
-        members = [member.select(years=years, ages=ages) for member in members]
+        years, ages, notes = checks.joint_window(parts, years)
+        members = [member.select(ages=ages) for member in members]
         sexes = {member.sex for member in members}
+        every = np.arange(years[0], years[1] + 1)
+        grid.check_cells(len(members), len(every), len(members[0].ages))
         return cls.from_arrays(
-            np.stack([member.deaths.values for member in members]),
-            np.stack([member.exposure.values for member in members]),
+            np.stack([member.deaths.reindex(year=every).values for member in members]),
+            np.stack([member.exposure.reindex(year=every).values for member in members]),
             years=years,
             ages=ages,
             populations=list(parts),
@@ -183,10 +192,13 @@ class MortalityData:
         )
 
     def default_window(
-        self, *, years: grid.Range | None = None, ages: grid.Range | None = None
-    ) -> checks.Window:
-        """Choose the years and ages to fit, keeping whichever is given, and say why."""
-        return checks.default_window(self, years, ages)
+        self,
+        *models: window.HasAges,
+        years: grid.Range | None = None,
+        ages: grid.Range | None = None,
+    ) -> window.Window:
+        """Choose `years` and `ages` to suit the `models`, keeping whichever is given; say why."""
+        return window.default_window(self, models, years, ages)
 
     def thin(self, fraction: float, *, seed: int | None = None) -> "MortalityData":
         """Simulate a smaller population: each death is kept with probability `fraction`."""

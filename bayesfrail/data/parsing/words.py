@@ -92,6 +92,11 @@ def key(cell: Any) -> str:
     return "".join(tokens(_unbracketed(cell)))
 
 
+def standard_sex(cell: Any) -> str:
+    """Return male, female or total for a word that means one of them, else the word itself."""
+    return SEXES.get(key(cell), text(cell))
+
+
 def is_total(cell: Any) -> bool:
     """Whether a label stands for a sum of other rows."""
     return bool(_TOTAL.fullmatch(" ".join(tokens(cell))))
