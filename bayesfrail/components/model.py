@@ -1,6 +1,7 @@
 """The Model: an immutable choice of components, free of data."""
 
 import tomllib
+from collections.abc import Iterable
 from dataclasses import KW_ONLY
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -12,6 +13,7 @@ from bayesfrail.components.baselines.base import Baseline
 from bayesfrail.components.counts import Counts, Poisson
 from bayesfrail.components.frailty import Frailty
 from bayesfrail.components.selection import SELECTIONS
+from bayesfrail.components.shocks import Shocks
 from bayesfrail.components.spec import Component, from_table, require_type
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.display import html_table, text_table
@@ -48,7 +50,7 @@ class Model(Component, abstract=True):
     counts: Counts = Poisson()
     likelihood: Literal["pseudo", "exact"] = "pseudo"
     misfit: Any = None
-    shocks: Any = None
+    shocks: Shocks | None = None
     jump_off: str = "model"
     name: str = ""
     description: str = ""
@@ -61,6 +63,8 @@ class Model(Component, abstract=True):
             _require_part("frailty", self.frailty, Frailty, "Gamma", "gamma")
         for law in self.backgrounds:
             _require_part("background", law, Baseline, "Constant", "constant")
+        if self.shocks is not None:
+            _require_part("shocks", self.shocks, Shocks, "Shocks", "shocks")
         require_choice("selection", self.selection, SELECTIONS, ModelError)
         require_choice("likelihood", self.likelihood, ("pseudo", "exact"), ModelError)
         require_choice("jump_off", self.jump_off, JUMP_OFFS, ModelError)
@@ -81,6 +85,11 @@ class Model(Component, abstract=True):
             return changed
         name = self.name.removesuffix(" (modified)") + " (modified)"
         return changed.replace(name=name, description=changes.get("description", ""))
+
+    def with_shock_years(self, years: Iterable[int]) -> Self:
+        """Return a copy that also leaves these years out of the trend."""
+        shocks = self.shocks or Shocks(detect=False)
+        return self.replace(shocks=shocks.replace(years=(*shocks.years, *years)))
 
     def describe(self) -> dict[str, str]:
         """Return the parts in use, each as one line of text."""

@@ -45,6 +45,7 @@ class Surface:
     Attributes:
         counted: The cells in the likelihood, (population, year, age).
         deaths, exposure: The same shape, and zero in the other cells.
+        shock_years: The years that the model's `shocks` leave out, like years with no data.
         laws: The baseline, then the backgrounds.
         parameters: The laws' parameters by name.
         processes: The dynamics of their indices.
@@ -59,7 +60,9 @@ class Surface:
         self.grid = grid = Grid(data.years, data.ages, cohorts, data.populations)
         self.selection = SELECTIONS[model.selection](grid)
         self.covered = np.broadcast_to(np.isin(grid.births, cohorts), grid.shape)
-        self.counted = data.observed.values.reshape(grid.shape) & self.covered
+        self.shock_years = model.shocks.years_in(data) if model.shocks else ()
+        self._ordinary = ~np.isin(grid.years, self.shock_years)[:, None]
+        self.counted = data.observed.values.reshape(grid.shape) & self.covered & self._ordinary
         self.deaths = np.where(self.counted, data.deaths.values.reshape(grid.shape), 0.0)
         self.exposure = np.where(self.counted, data.exposure.values.reshape(grid.shape), 0.0)
 
@@ -132,7 +135,8 @@ class Surface:
 
     @cached_property
     def _observed_rates(self) -> np.ndarray:
-        return fill_gaps(self.data.rates.values.reshape(self.grid.shape))
+        rates = self.data.rates.values.reshape(self.grid.shape)
+        return fill_gaps(np.where(self._ordinary, rates, np.nan))
 
     @cached_property
     def observed_hazard(self) -> np.ndarray:

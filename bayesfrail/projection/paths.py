@@ -55,6 +55,11 @@ class Paths:
         return {str(name): variable.values for name, variable in self.draws.items()}
 
     @cached_property
+    def count_values(self) -> Values:
+        """The scalars of future deaths, shaped to broadcast over (sample, population, year, age)."""
+        return self.fit.surface.count_values(self.values)
+
+    @cached_property
     def indices(self) -> Values:
         """Period indices over the future years, and cohort ones over all cohorts of `grid`."""
         window, future = self.fit.surface.grid, {}
