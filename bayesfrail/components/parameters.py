@@ -1,7 +1,7 @@
 """How components declare their parameters, and the grid of cells those parameters cover."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -91,6 +91,7 @@ class Parameter:
         constraints: What identifies it. Those of an index must have a total of zero.
         unit: The change that moves a typical log rate by one. It scales default priors.
         by_population: Whether each population has its own values, constrained separately.
+        length: The number of years or cohorts of an index. `Baseline.processes` fills it in.
     """
 
     name: str
@@ -99,6 +100,7 @@ class Parameter:
     constraints: tuple[Constraint, ...] = ()
     unit: float = 1.0
     by_population: bool = False
+    length: int = 0
 
     def __post_init__(self) -> None:
         if self.along is not None:
@@ -143,13 +145,15 @@ class Grid:
     """The cells that a model covers. Arrays over it are (..., population, year, age).
 
     A single population has `populations == ()` and an axis of length one. `cohorts` are the
-    birth years with a cohort parameter; cells of other cohorts take the nearest one's.
+    birth years with a cohort parameter; cells of other cohorts take the nearest one's. `anchors`
+    are the numbers that the baseline took from the data before any fit; see `Baseline.anchors`.
     """
 
     years: np.ndarray
     ages: np.ndarray
     cohorts: np.ndarray
     populations: tuple[str, ...] = ()
+    anchors: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -173,6 +177,10 @@ class Grid:
     def shape_of(self, parameter: Parameter) -> tuple[int, ...]:
         """Return the shape of one value of a parameter."""
         return tuple(len(self.labels(dim)) for dim in parameter.dims)
+
+    def sized(self, index: Parameter) -> Parameter:
+        """Return an index with its `length` on this grid."""
+        return replace(index, length=self.shape_of(index)[-1])
 
     def future(self, horizon: int) -> "Grid":
         """Return the grid of the next `horizon` years, its cohorts continued to the youngest."""

@@ -1,6 +1,6 @@
 """What inference and projection ask of a mortality law."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from bayesfrail.components.dynamics.base import Dynamics, Process
 from bayesfrail.components.dynamics.random_walk import RandomWalk
 from bayesfrail.components.parameters import Grid, Lift, Parameter, Values, as_is
 from bayesfrail.components.spec import Component, require_type
+from bayesfrail.data.mortality import MortalityData
 from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
 
@@ -29,6 +30,11 @@ class Baseline(Component, abstract=True):
     def check(self) -> None:
         """Require valid dynamics."""
         require_type("dynamics", self.dynamics, Dynamics, "dynamics such as RandomWalk()")
+
+    @property
+    def usual_ages(self) -> tuple[int, int]:
+        """The first and last age that the command fits when the user names none."""
+        return 0, 90
 
     def parameters(self, grid: Grid) -> tuple[Parameter, ...]:
         """Return the parameters, with their priors and constraints."""
@@ -54,6 +60,22 @@ class Baseline(Component, abstract=True):
         """Return the consecutive birth years whose cells are fitted."""
         return np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1)
 
+    def anchors(
+        self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid
+    ) -> dict[str, np.ndarray]:
+        """Return what the constraints need to know of the data. It is kept as `grid.anchors`."""
+        return {}
+
+    def grid(self, data: MortalityData) -> Grid:
+        """Return the cells of the data, with this law's `cohorts` and `anchors`."""
+        grid = Grid(data.years, data.ages, self.cohorts(data.years, data.ages), data.populations)
+        counted = data.observed.values.reshape(grid.shape) & np.isin(grid.births, grid.cohorts)
+        deaths, exposure = (
+            np.where(counted, array.values.reshape(grid.shape), 0.0)
+            for array in (data.deaths, data.exposure)
+        )
+        return replace(grid, anchors=self.anchors(deaths, exposure, grid))
+
     def check_grid(self, grid: Grid) -> None:
         """Raise `ModelError` if the law cannot describe these cells."""
         if grid.populations and not any(p.by_population for p in self.parameters(grid)):
@@ -67,7 +89,7 @@ class Baseline(Component, abstract=True):
         groups: dict[tuple[str, ...], list[Parameter]] = {}
         for parameter in self.parameters(grid):
             if parameter.is_index:
-                groups.setdefault(parameter.dims, []).append(parameter)
+                groups.setdefault(parameter.dims, []).append(grid.sized(parameter))
         return tuple(Process(tuple(group), self.dynamics) for group in groups.values())
 
     def start(self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:

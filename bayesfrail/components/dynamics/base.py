@@ -75,6 +75,10 @@ class Dynamics(Component, abstract=True):
         """
         raise NotImplementedError
 
+    def derived(self, indices: Indices, values: Values) -> list[tuple[Parameter, Array]]:
+        """Return further quantities to report, computed from the indices and the scalars."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class Process:
