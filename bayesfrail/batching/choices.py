@@ -1,17 +1,19 @@
-"""A model chosen in words, as the commands' flags and a batch plan do."""
+"""A model, a method and a basis chosen in words, as the commands' flags and a batch plan do."""
 
 import re
 from pathlib import Path
 from typing import Any
 
+from bayesfrail.actuarial.interest import YieldCurve, as_curve
 from bayesfrail.components.api import Gamma, InverseGaussian, Model, Stable, preset
 from bayesfrail.errors import ArgumentError, ModelError, require_choice
+from bayesfrail.inference.methods import Options
 
 _LAWS = {"gamma": Gamma, "inverse-gaussian": InverseGaussian, "stable": Stable}
 
 
 def choose_model(
-    name: str,
+    name: str | Path | Model,
     *,
     frailty: str | None = None,
     jump_off: str | None = None,
@@ -23,7 +25,11 @@ def choose_model(
     `frailty` is 'none' or a law with an optional fixed variance, as in 'gamma:0.73'.
     `shock_years` lists years and ranges, as in '1918,2020-2022'. A file is sought from `folder`.
     """
-    if name.lower().endswith(".toml") or Path(name).name != name:
+    if isinstance(name, Model):
+        model = name
+    elif not isinstance(name, str | Path):
+        raise ModelError(f"A model is a preset's name or a TOML file, not {name!r}.")
+    elif isinstance(name, Path) or name.lower().endswith(".toml") or Path(name).name != name:
         path = folder / Path(name).expanduser()
         if not path.is_file():
             raise ModelError(
@@ -39,8 +45,23 @@ def choose_model(
     if jump_off is not None:
         changes["jump_off"] = jump_off
     if shock_years is not None:
-        changes["shocks"] = _years(shock_years)
+        changes["shocks"] = choose_years("shock years", shock_years)
     return model.replace(**changes) if changes else model
+
+
+def choose_settings(*, method: str, priors: str, seed: int, **sampler: Any) -> dict[str, Any]:
+    """Check the settings of a fit before any work, and return those in use as its keywords."""
+    given = {name: value for name, value in sampler.items() if value is not None}
+    settings = {"method": method, "seed": seed, **given}
+    if priors != "default":
+        settings["priors"] = priors
+    Options(**settings)
+    if method != "nuts" and (unused := sorted(set(given) - {"cores"})):
+        raise ArgumentError(
+            f"{unused[0]} is a setting of the sampler, which method {method!r} does not use. "
+            "Leave it out, or use method 'nuts'."
+        )
+    return settings
 
 
 def _frailty(text: str) -> Any:
@@ -56,15 +77,33 @@ def _frailty(text: str) -> Any:
     return _LAWS[law](variance=float(variance))
 
 
-def _years(text: str) -> tuple[int, ...]:
+def choose_interest(given: Any, folder: Path = Path()) -> float | YieldCurve:
+    """Return a flat rate given as 0.03 or '3%', or the yield curve in a file from `folder`."""
+    if isinstance(given, str | Path):
+        text, path = str(given).strip(), folder / Path(given).expanduser()
+        try:
+            given = float(text[:-1] + "e-2" if text.endswith("%") else text)
+        except ValueError:
+            if not path.is_file():
+                raise ArgumentError(
+                    f"The interest {text!r} is neither a rate nor a file. Give a rate such as 0.03 "
+                    "or 3%, or a CSV file with the columns term and rate."
+                ) from None
+            return YieldCurve.read(path)
+    as_curve(given)
+    return given
+
+
+def choose_years(what: str, text: str) -> tuple[int, ...]:
+    """Return the years in text such as '1918,2020-2022', or '1980-2000/5' for every fifth."""
     years: set[int] = set()
     for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–]\s*(\d{1,4})\s*)?", part)
-        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–]\s*(\d{1,4})(?:/([1-9]\d?))?\s*)?", part)
+        span = match and range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1))
         if not span:
             raise ArgumentError(
-                f"Cannot read the shock years {text!r}. Give years and ranges with commas "
-                "between them, as in 1918,2020-2022."
+                f"Cannot read the {what} {text!r}. Give years and ranges with commas "
+                "between them, as in 1990,2000-2002."
             )
         years.update(span)
     return tuple(sorted(years))

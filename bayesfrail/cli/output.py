@@ -21,13 +21,22 @@ class Output:
     `names` are all the files that the command may write; glob patterns are allowed. Entering
     checks that the folder is writable and that none of them exists, unless `overwrite` is set.
     New files wait in a subfolder. Only when the block succeeds do they replace all the earlier
-    ones, with the last of `names` arriving last: its presence marks a complete run.
+    ones, with the last of `names` arriving last: its presence marks a complete run. `inputs`
+    are the files that the command reads, which are never replaced.
     """
 
-    def __init__(self, folder: PathLike, names: Sequence[str], *, overwrite: bool = False) -> None:
+    def __init__(
+        self,
+        folder: PathLike,
+        names: Sequence[str],
+        *,
+        overwrite: bool = False,
+        inputs: Sequence[PathLike | None] = (),
+    ) -> None:
         self.folder = Path(folder).expanduser()
         self._names = tuple(names)
         self._overwrite = overwrite
+        self._inputs = {Path(path).expanduser().resolve() for path in inputs if path}
         self._written: list[str] = []
         self._kept: list[Path] = []
 
@@ -97,6 +106,10 @@ class Output:
         for path in earlier:
             if path.is_dir():
                 raise StorageError(f"{path} is a folder, not a file. Choose another --out.")
+            if path.resolve() in self._inputs:
+                raise StorageError(
+                    f"{path} is an input, but has the name of a result. Choose another --out."
+                )
         if earlier and not self._overwrite:
             names = ", ".join(path.name for path in earlier)
             raise StorageError(

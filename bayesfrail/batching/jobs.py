@@ -1,0 +1,115 @@
+"""The jobs of a batch. Each carries its data and returns its files, so workers share no disk."""
+
+import hashlib
+import json
+import re
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayesfrail.batching.plan import MAX_JOBS, Plan
+from bayesfrail.batching.populations import members, window
+from bayesfrail.batching.results import write_tables
+from bayesfrail.components.model import Model
+from bayesfrail.data.mortality import MortalityData
+from bayesfrail.errors import DataError, LimitError
+from bayesfrail.fitting.front import fit
+from bayesfrail.parallel import job_cores, job_seed
+from bayesfrail.projection.forecasting import forecast
+from bayesfrail.report.basis import choose_basis
+from bayesfrail.report.summary import summarise
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One fit with its forecast. The mappings are keywords of `fit`, `forecast` and `summarise`."""
+
+    model: Model
+    data: MortalityData
+    fit: Mapping[str, Any]
+    forecast: Mapping[str, Any]
+    basis: Mapping[str, Any]
+
+    def fingerprint(self) -> str:
+        """Return a digest of all that the results depend on."""
+        labels = [self.data.years.tolist(), self.data.ages.tolist(), self.data.populations]
+        settings = [self.model.to_toml(), self.fit, self.forecast, self.basis, labels]
+        digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=float).encode())
+        for cells in (self.data.deaths, self.data.exposure):
+            digest.update(cells.fillna(-1).values.astype("<f8").tobytes())
+        return digest.hexdigest()
+
+
+class Entry(NamedTuple):
+    """A line of the batch's table: what identifies it, and its job or why there is none."""
+
+    identity: Row
+    job: Job | None
+    error: str | None
+
+
+class Product(NamedTuple):
+    """What a job returns: its files, its figures, and the error of a step after the fit."""
+
+    files: dict[str, bytes]
+    row: Row
+    error: str | None = None
+
+
+def make_jobs(plan: Plan) -> dict[str, Entry]:
+    """Return populations × sexes × models × origins, by the name of each one's folder."""
+    models, origins = plan.load_models(), plan.origins or (None,)
+    future = {"horizon": plan.horizon, "samples": plan.samples}
+    basis = {"ages": list(plan.at_ages) or None, "level": plan.level, "interest": plan.interest}
+    entries: dict[str, Entry] = {}
+    taken: set[str] = set()
+    for population, sex, whole, unread in members(plan):
+        if len(entries) + len(models) * len(origins) > MAX_JOBS:
+            raise LimitError(f"The plan has over {MAX_JOBS:,} jobs. Split it into several.")
+        for label, model in models.items():
+            for origin in origins:
+                identity: Row = {"population": population, "sex": sex, "model": label}
+                name = _folder_name([population, sex, label, str(origin or "")], taken)
+                identity["origin"], job, error = origin, None, unread
+                try:
+                    if whole is not None:
+                        data = window(whole, plan, origin, model)
+                        identity["origin"] = int(data.years[-1])
+                        seed = job_seed(plan.seed, *identity.values())
+                        job = Job(model, data, plan.fit_settings() | {"seed": seed}, future, basis)
+                except DataError as fault:
+                    error = str(fault)
+                entries[name] = Entry(identity, job, error)
+    return entries
+
+
+def run_job(job: Job) -> Product:
+    """Fit, forecast and summarise. A finished fit is returned even if a later step fails."""
+    choose_basis(job.data, **job.basis)
+    fitted = fit(job.model, job.data, **job.fit, cores=job_cores(), progress=False)
+    row: Row = {}
+    error = None
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        fitted.save(folder / "fit.nc")
+        try:
+            summary = summarise(forecast(fitted, **job.forecast), **job.basis)
+            write_tables(summary, folder.joinpath)
+            row = summary.row() | {"converged": fitted.diagnostics.converged}
+        except Exception as fault:
+            error = f"The fit was saved, but its forecast failed: {fault}"
+        return Product({path.name: path.read_bytes() for path in folder.iterdir()}, row, error)
+
+
+def _folder_name(parts: list[str], taken: set[str]) -> str:
+    """Return a name that every file system accepts, and that no other job has in any case."""
+    name = "_".join(filter(None, parts))
+    safe = re.sub(r"[^A-Za-z0-9_+-]+", "-", name).strip("+-")[:100]
+    if safe != name or safe.lower() in taken:
+        safe += "_" + hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:8]
+    taken.add(safe.lower())
+    return safe

@@ -1,0 +1,127 @@
+"""`bayesfrail batch`: many fits in one run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesfrail.cli import data_options as d
+from bayesfrail.cli import options as o
+from bayesfrail.cli.console import note, print_table, say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_Source = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="SOURCE...",
+        help="A TOML plan, a folder or zip of HMD files, or data files.",
+        show_default=False,
+    ),
+]
+_Sexes = Annotated[
+    str | None,
+    o.option("--sex", "SEX", "Default: male,female, one job each. male+female is joint.", "Data"),
+]
+_Countries = Annotated[
+    str | None, o.option("--country", "CODE", "HMD codes, as in USA,AUS. Default: all.", "Data")
+]
+_Populations = Annotated[
+    str | None, o.option("--population", "NAME", "Names in a table. Default: all.", "Data")
+]
+_Overwrite = Annotated[
+    bool, o.option("--overwrite", None, "Replace jobs whose data or settings changed.", "Output")
+]
+
+
+def batch(
+    context: typer.Context,
+    source: _Source,
+    sexes: _Sexes = None,
+    countries: _Countries = None,
+    populations: _Populations = None,
+    years: d.Years = None,
+    ages: d.Ages = None,
+    origins: o.Origins = None,
+    window: o.Window = None,
+    models: o.ModelNames = None,
+    frailty: o.Frailty = None,
+    shock_years: o.ShockYears = None,
+    method: o.Method = "nuts",
+    priors: o.Priors = "default",
+    draws: o.Draws = None,
+    tune: o.Tune = None,
+    chains: o.Chains = None,
+    target_accept: o.TargetAccept = None,
+    seed: o.Seed = o.DEFAULT_SEED,
+    horizon: o.Horizon = o.DEFAULT_HORIZON,
+    jump_off: o.JumpOff = None,
+    samples: o.Samples = None,
+    level: o.Level = o.DEFAULT_LEVEL,
+    at_ages: o.AtAges = None,
+    interest: o.Interest = o.DEFAULT_INTEREST,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = Path("batch"),
+    overwrite: _Overwrite = False,
+    columns: d.Columns = None,
+    decimal: d.Decimal = None,
+    encoding: d.Encoding = None,
+    sheet: d.Sheet = None,
+) -> None:
+    """Fit and forecast many populations, sexes, models and origins.
+
+    Flags replace the keys of a plan. Run the same command again to resume after an interruption.
+
+    Example: `bayesfrail batch hmd-folder --model lee-carter,recommended --origins 2000,2010`
+    """
+    from bayesfrail.batching.running import batch as run_batch
+    from bayesfrail.batching.store import TABLE
+
+    flags = {
+        **context.params,
+        "sexes": _names(sexes),
+        "countries": _names(countries),
+        "populations": _names(populations),
+        "years": d.parse_range("--years", years),
+        "ages": d.parse_range("--ages", ages),
+        "models": o.load_models(models or ()),
+        "at_ages": o.parse_ages(at_ages),
+        "interest": o.parse_interest(interest),
+        "columns": d.parse_columns(columns),
+    }
+    settings: dict[str, Any] = {
+        name: value
+        for name, value in flags.items()
+        if name not in ("source", "workers", "scheduler", "out", "overwrite")
+        and getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
+    }
+    with o.open_workers(workers, scheduler) as executor:
+        table = run_batch(source, out, executor=executor, overwrite=overwrite, **settings)
+    _show(table)
+    counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
+    say(f"\n{counts}. Wrote in {out}: {TABLE}, jobs/")
+    if (table["status"] != "ok").any():
+        raise typer.Exit(o.EXIT_DOUBTFUL)
+
+
+def _names(text: str | None) -> list[str]:
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
+def _show(table: "pd.DataFrame") -> None:
+    rows = []
+    for row in table.astype(object).where(table.notna(), None).to_dict("records"):
+        window = ["", ""]
+        if row["first_year"] is not None:
+            window = [f"{row['first_year']}-{row['origin']}"]
+            window.append(f"{row['first_age']}-{row['last_age']}")
+        rows.append([row["job"], *window, row["status"], _headline(row)])
+        if row["status"] != "ok":
+            note(f"{row['job']}: {row['message']}", row["status"].capitalize())
+    print_table(["Job", "Years", "Ages", "Status", "Period life expectancy"], rows)
+
+
+def _headline(row: dict[Any, Any]) -> str:
+    return ""
