@@ -1,16 +1,18 @@
 """Background mortality: causes that strike frail and strong alike."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from bayesfrail.components import priors, scoring
+from bayesfrail.components.baselines import sweeps
 from bayesfrail.components.baselines.base import Baseline, crude_log_rates
 from bayesfrail.components.dynamics.base import Dynamics, Process
 from bayesfrail.components.dynamics.random_walk import RandomWalk
-from bayesfrail.components.parameters import Grid, Parameter, Values
-from bayesfrail.components.spec import require_type
+from bayesfrail.components.parameters import Constraint, Grid, Parameter, Values
+from bayesfrail.components.spec import is_number, require_type
 from bayesfrail.errors import ModelError, require_choice
 from bayesfrail.math import Array
 
@@ -82,9 +84,66 @@ class Constant(Background):
         max_steps: int = 500,
     ) -> scoring.Scored:
         """Return each year's deaths over its exposure."""
-        rate = deaths.sum(axis=-1) / np.maximum(exposure.sum(axis=-1), 1e-300)
-        return scoring.Scored(self._named(np.log(np.maximum(rate, 1e-30)), grid), True)
+        if type(self).log_rate is not Constant.log_rate:
+            return super().fit(deaths, exposure, grid, start, max_steps)
+        died, lived = sweeps.with_trace(deaths, exposure).sum(axis=-1), exposure.sum(axis=-1)
+        rate = np.full(died.shape, died.sum() / lived.sum())
+        np.divide(died, lived, out=rate, where=lived > 0)
+        return scoring.Scored(self._named(np.log(rate), grid), True)
 
     def _named(self, by_year: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
-        (parameter,) = self.parameters(grid)
+        parameter = self.parameters(grid)[0]
         return {parameter.name: by_year.reshape(grid.shape_of(parameter))}
+
+
+class AgePattern(Constant):
+    """log G = log_background(year) + background_pattern(age): a yearly level times an age pattern.
+
+    An estimated pattern has a mean of zero over the ages. Where the baseline dominates, the data
+    say little about it, so prefer priors to `method="mle"`, or give `factors`.
+
+    Attributes:
+        level: The prior of the mean log rate over the years.
+        factors: A known pattern, as factors on the level by age, such as `{15: 0.2, 21: 1, 40:
+            0.1}`. They are joined log-linearly and held beyond the ends. None estimates it.
+        pattern: The prior of an estimated log pattern, Normal or Smooth.
+    """
+
+    factors: Mapping[Any, float] | None = None
+    pattern: priors.Normal = priors.Smooth(0.0, 1.0, 20.0, 0.05)
+
+    def check(self) -> None:
+        """Require a normal prior, and positive factors at whole ages."""
+        super().check()
+        require_type("pattern", self.pattern, priors.Normal, "a Normal or Smooth prior")
+        if self.factors is not None:
+            example = "a table from age to a positive factor, such as {20: 1, 40: 0.5}"
+            require_type("factors", self.factors, Mapping, example)
+            valid = [age.isdecimal() and is_number(f) and f > 0 for age, f in self.factors.items()]
+            if not (valid and all(valid)):
+                raise ModelError(f"factors must be {example}, not {self.factors!r}.")
+
+    def parameters(self, grid: Grid) -> tuple[Parameter, ...]:
+        """Return the log level of each year and, unless it is known, the log pattern."""
+        (level,) = super().parameters(grid)
+        if self.factors is not None:
+            return (level,)
+        name, several = f"{self.name}_pattern", level.by_population
+        return level, Parameter(name, "age", self.pattern, (Constraint(),), by_population=several)
+
+    def covariates(self, grid: Grid) -> dict[str, np.ndarray]:
+        """Return the log pattern, if it is known."""
+        if self.factors is None:
+            return {}
+        ages, factors = zip(*sorted((int(a), f) for a, f in self.factors.items()), strict=True)
+        return {f"{self.name}_pattern": np.interp(grid.ages, ages, np.log(factors))}
+
+    def log_rate(self, p: Values) -> Array:
+        """Return the year's log level plus the age's log pattern."""
+        return super().log_rate(p) + p[f"{self.name}_pattern"]
+
+    def start(self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
+        """Return a level at which the background is at most half of any age's rate."""
+        known = np.exp(self.covariates(grid).get(f"{self.name}_pattern", 0.0))
+        flat = {p.name: np.zeros(grid.shape_of(p)) for p in self.parameters(grid)}
+        return flat | super().start(deaths, exposure * known, grid)

@@ -75,7 +75,7 @@ class LeeCarter(Baseline):
         for _ in range(min(max_steps, _MOST_SWEEPS)):
             k = k + sweeps.slope_step(counts, lived * np.exp(log_rates), b)
             expected = lived * np.exp(a + np.outer(k, b))
-            a, b = (a, b) + sweeps.line_step(counts.T, expected.T, k)
+            a, b = np.stack([a, b]) + sweeps.line_step(counts.T, expected.T, k)
             before, log_rates = log_rates, a + np.outer(k, b)
             if np.abs(log_rates - before).max() < sweeps.TOLERANCE:
                 return scoring.Scored(_identified(a, b, k), True)

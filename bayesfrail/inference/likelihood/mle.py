@@ -26,9 +26,13 @@ def maximum_likelihood(surface: Surface, algorithm: str = "profile") -> Estimate
             '"nuts"), fix the frailty parameters, or narrow the window.'
         )
         notices += (Notice("convergence", message),)
+    names = Profile(surface).names
+    if len(names) > 1 and "frailty_variance" in names and values["frailty_variance"] == 0:
+        idle = " and ".join(name for name in names if name != "frailty_variance")
+        notices += (Notice("note", f"With no variance, {idle} has no effect: ignore its value."),)
     for other in others:
         if other.converged and other.deviance > best.deviance + _SAME_DEVIANCE:
-            where = ", ".join(f"{n} = {other.values[n]:.4g}" for n in Profile(surface).names)
+            where = ", ".join(f"{n} = {other.values[n]:.4g}" for n in names)
             worse = other.deviance - best.deviance
             message = (
                 f"There is a lower local maximum at {where}, worse by {worse:,.1f} in deviance."

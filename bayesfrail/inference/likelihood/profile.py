@@ -82,7 +82,10 @@ class Profile:
         first = self(self.place(start))
         if not self.names or np.isinf(first.deviance):
             return first
-        return self.checked(self(self.descend(lambda place: self(place).residuals, first.place)))
+        point = self.checked(self(self.descend(self._misses, first.place)))
+        if point.converged or not self(point.place).converged:
+            return point
+        return self.checked(self(self._follow_ridge(point)))
 
     def descend(self, misses: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
         """Return the place with the least sum of squared `misses`, by bounded Gauss-Newton."""
@@ -97,13 +100,13 @@ class Profile:
             xtol=1e-8,
             ftol=1e-13,
             gtol=1e-6,
-            max_nfev=100,
+            max_nfev=40,
         ).x
         return np.clip(start + shift, self.low, self.high)
 
     def checked(self, point: Point) -> Point:
         """Return the point, marked as not converged if a step within the limits would gain."""
-        jacobian = self._jacobian(lambda place: self(place).residuals, point.place)
+        jacobian = self._jacobian(self._misses, point.place)
         if not (point.converged and np.isfinite(jacobian).all()):
             return point._replace(converged=False)
         slope = point.residuals @ jacobian
@@ -111,6 +114,22 @@ class Profile:
         free = jacobian[:, ~pinned & (np.linalg.norm(jacobian, axis=0) > 1e-3)]
         gain = np.sum((free @ np.linalg.lstsq(free, point.residuals, rcond=1e-8)[0]) ** 2)
         return point._replace(converged=bool(gain < _NEGLIGIBLE_GAIN))
+
+    def _misses(self, place: np.ndarray) -> np.ndarray:
+        return self(place).residuals
+
+    def _follow_ridge(self, start: Point) -> np.ndarray:
+        """Go on by quasi-Newton steps, which learn the curvature that Gauss-Newton leaves out."""
+        from scipy import optimize
+
+        def loss(place: np.ndarray) -> tuple[float, np.ndarray]:
+            point = self(place)
+            slope = 2 * np.nan_to_num(point.residuals) @ self._jacobian(self._misses, place)
+            return min(point.deviance / start.deviance, 1e6), slope / start.deviance
+
+        options = {"ftol": 1e-14, "gtol": 1e-10, "maxfun": 150}
+        bounds = optimize.Bounds(self.low, self.high)
+        return optimize.minimize(loss, start.place, jac=True, bounds=bounds, options=options).x
 
     def _jacobian(self, f: Callable[[np.ndarray], np.ndarray], place: np.ndarray) -> np.ndarray:
         columns = []

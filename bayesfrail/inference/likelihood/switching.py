@@ -39,7 +39,7 @@ def search(profile: Profile, start: Values) -> Point:
 
 
 def _farther(profile: Profile, start: Point, step: np.ndarray, factor: float, tries: int) -> Point:
-    """Return the best point along `step`: shrinking it until it gains, or growing it while it does."""
+    """Return the best point along `step`, shrunk until it gains or grown while it gains."""
     best = start
     step = step / max(1.0, np.abs(step).max())
     for _ in range(tries):
