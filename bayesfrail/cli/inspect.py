@@ -1,10 +1,68 @@
 """`bayesfrail inspect`: show what was understood of some data files."""
 
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
-from bayesfrail.cli import data_options as options
+from bayesfrail.cli import data_options as d
+from bayesfrail.cli import options as o
+from bayesfrail.cli.console import say
+from bayesfrail.display import text_table
+
+if TYPE_CHECKING:
+    from bayesfrail.data.mortality import MortalityData
+
+_MODEL = "Show the window that suits this preset or model file."
 
 
-def inspect(files: options.Files = None, sex: options.Sex = None) -> None:
+def inspect(
+    files: d.Files = None,
+    sex: d.Sex = None,
+    country: d.Country = None,
+    population: d.Population = None,
+    years: d.Years = None,
+    ages: d.Ages = None,
+    model: Annotated[str | None, o.option("--model", "NAME", _MODEL, "Data")] = None,
+    columns: d.Columns = None,
+    decimal: d.Decimal = None,
+    encoding: d.Encoding = None,
+    sheet: d.Sheet = None,
+) -> None:
     """Show what is understood of data files, and the window that a run would fit."""
-    typer.echo(options.load_data(files, sex=sex).whole)
+    from bayesfrail.data import checks, description, display
+    from bayesfrail.data.survey import IncompleteError, survey
+
+    models = [o.load_model(model)] if model else []
+    layout: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    choice = {"sex": sex, "country": country, "population": population}
+    try:
+        if files:
+            named = d.parse_columns(columns)
+            for table in survey(files, country=country, columns=named, **layout).tables:
+                say(text_table(table.name, description.describe(table)) + "\n")
+        loaded = d.load_data(
+            files, models=models, years=years, ages=ages, columns=columns, **choice, **layout
+        )
+    except IncompleteError as error:
+        say(f"To go on: {error}")
+        return
+    say(display.as_text(loaded.whole) + "\n")
+    remarks = [note for note in loaded.notes if note not in loaded.whole.notes]
+    say(text_table("Window to fit", _window(loaded.data)))
+    for remark in (*remarks, *loaded.data.notices()):
+        say(f"  {remark}")
+    checks.require_fittable(loaded.data)
+    say("This window can be fitted.")
+
+
+def _window(data: "MortalityData") -> dict[str, str]:
+    """Return the window's size, and a few death rates for the user to recognise."""
+    from bayesfrail.data import display
+
+    facts = {name: text for name, text in display.facts(data) if name not in ("Note", "Files")}
+    ages = sorted({int(data.ages[i]) for i in (0, len(data.ages) // 2, -1)})
+    for name in data.populations or (None,):
+        rates = data.select(population=name).rates.sel(age=ages).dropna("year", how="all")
+        if rates.size:
+            last = rates[-1]
+            each = ", ".join(f"{r:.4g} at {a}" for a, r in zip(ages, last.values, strict=True))
+            facts[f"Rates, {name}" if name else "Rates"] = f"{each} in {int(last['year'])}"
+    return facts

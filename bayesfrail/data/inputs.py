@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from bayesfrail import limits
-from bayesfrail.data.parsing.sheets import check_bytes, is_workbook
+from bayesfrail.data.parsing.sheets import check_bytes, is_workbook, unzip
 from bayesfrail.errors import ArgumentError, DataError, suggest
 
 _DEPTH = 3
@@ -98,12 +98,12 @@ def _unzip(name: str, file: Path | io.BytesIO) -> tuple[list[Entry], bool] | Non
 
     def load(member: zipfile.ZipInfo) -> bytes:
         try:
-            with zipfile.ZipFile(file) as archive, archive.open(member) as content:
-                return content.read(member.file_size + 1)
+            with zipfile.ZipFile(file) as archive:
+                return unzip(archive, member)
         except (zipfile.BadZipFile, zlib.error, RuntimeError, OSError, EOFError) as error:
             raise DataError(
-                f"Cannot unzip {member.filename} from {name}: it is damaged or has a password. "
-                "Unzip it yourself, or download it again."
+                f"Cannot unzip {member.filename} from {name}: it is damaged, or has a password or "
+                "an unusual compression. Unzip it yourself, or download it again."
             ) from error
 
     paths = {

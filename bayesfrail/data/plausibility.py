@@ -61,12 +61,23 @@ def check_counts(
         )
     old = x >= 60
     high = d[old].sum() > max(8 * usual[old].sum(), 20)
+    young = (x >= 5) & (x < 50)
+    high = high or d[young].sum() > max(0.08 * e[young].sum(), 20)
     if high or (level < 0.25 and usual.sum() > 40):
         return (
             f"Death rates from {pair} are far {'above' if high else 'below'} those of national "
             "populations. Check that both are for the same people, and count lives in units."
         )
     return None
+
+
+def lacks_infancy(deaths: np.ndarray, exposure: np.ndarray, ages: np.ndarray) -> bool:
+    """Whether rates rise from the first age on, as they do among adults but never from birth."""
+    if ages[0] != 0 or len(ages) < 6:
+        return False
+    known = ~np.isnan(deaths + exposure)
+    d, e = (np.where(known, array, 0).sum(axis=0) for array in (deaths, exposure))
+    return bool(d[2:6].sum() > 20 and d[0] * e[2:6].sum() < 1.5 * d[2:6].sum() * e[0])
 
 
 def hides_open_group(exposure: np.ndarray, ages: np.ndarray) -> bool:

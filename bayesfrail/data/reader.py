@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesfrail.data import grid, hmd, routes
+from bayesfrail.data import grid, populations, routes
 from bayesfrail.data.display import SEXES
 from bayesfrail.data.grid import Range, listing
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.data.parsing import words
 from bayesfrail.data.survey import IncompleteError, Survey, names, survey
-from bayesfrail.errors import ArgumentError, DataError, DataWarning, suggest
+from bayesfrail.errors import DataError, DataWarning, suggest
 
 Names = str | Sequence[str] | None
 
@@ -44,7 +44,8 @@ def read(
             `{"deaths": a, "exposure": b}` says which is which.
         sex: "male", "female" or "total". A list gives a `population` dimension.
         country: An HMD code such as "USA", or a list of them.
-        population: A name in a table's population column, or a list of them.
+        population: A name in a table's population column, or a list of them. A portfolio beside
+            other data goes by the name of its file.
         years: First and last year to keep. Faulty cells outside the window are passed over.
         ages: First and last age to keep.
         columns: Headers by role: year, age, sex, population, deaths, exposure, rate or
@@ -54,11 +55,11 @@ def read(
         sheet: The sheet or sheets of a workbook; by default all that hold a table.
         label: The name in titles and reports.
     """
-    if len(sources) == 1 and isinstance(sources[0], xr.Dataset):
-        if "mortality_data" in sources[0].attrs and not (sex or country or columns):
-            data = MortalityData.from_dataset(sources[0])
-            data = data.select(years=years, ages=ages, population=population)
-            return replace(data, label=label or data.label)
+    own = len(sources) == 1 and isinstance(sources[0], xr.Dataset)
+    if own and "mortality_data" in sources[0].attrs and not (sex or country or columns):
+        data = MortalityData.from_dataset(sources[0])
+        data = data.select(years=years, ages=ages, population=population)
+        return replace(data, label=label or data.label)
     found = survey(
         sources, country=country, columns=columns, decimal=decimal, encoding=encoding, sheet=sheet
     )
@@ -78,8 +79,6 @@ def choose(
     ages: Range | None = None,
 ) -> MortalityData:
     """Build the data of the chosen sexes and populations from surveyed tables."""
-    if country is not None and population is not None:
-        raise ArgumentError("Give country or population, not both: they choose the same thing.")
     window = {
         axis: grid.as_range(f"{axis}s", value)
         for axis, value in (("year", years), ("age", ages))
@@ -88,10 +87,16 @@ def choose(
     records = pd.concat(
         [table.records.assign(table=i) for i, table in enumerate(found.tables)], ignore_index=True
     )
-    places = _name_countries(records, found)
+    places, beside = populations.name_tables(records, found)
     routes.choose(records, found)
-    option = "country" if country is not None or places else "population"
-    groups = _pick(records, found, "population", option, country or population, places)
+    if population is None and (country is not None or (places and not beside)):
+        # A portfolio's file was named for a purpose, so it joins the countries.
+        wanted = [*names("country", country), *beside] if beside else country
+        groups = _pick(records, found, "population", "country", wanted, places)
+    else:
+        groups = _pick(records, found, "population", "population", population, places)
+    if len(groups) == 1:
+        records = records[records["population"].isin((*groups, ""))]
     sexes = _pick(records, found, "sex", "sex", sex, {})
     parts = {}
     for group in groups:
@@ -103,7 +108,7 @@ def choose(
             parts[name] = data = _one_sex(part, found, window, one, label)
             grid.check_cells(len(groups) * len(sexes), len(data.years), len(data.ages))
     if len(parts) > 1:
-        data = MortalityData.combine(parts)
+        data = MortalityData.combine(parts, years=years)
     notes = tuple(dict.fromkeys([*found.notes, *data.notes]))
     return replace(data, sources=tuple(found.sources), notes=notes).select(years=years, ages=ages)
 
@@ -113,35 +118,6 @@ def _file_label(found: Survey) -> str:
     if len(found.sources) == 1:
         return PurePosixPath(found.sources[0].name).stem
     return MortalityData.label
-
-
-def _name_countries(records: pd.DataFrame, found: Survey) -> dict[str, str]:
-    """Give the records of HMD files their country, and return the countries' full names."""
-    named = {i: t for i, t in enumerate(found.tables) if t.code or t.place}
-    if any(table.labels("population") for table in found.tables):
-        return {}
-    codes = {table.place: table.code for table in named.values() if table.code and table.place}
-    keys = {i: t.code or codes.get(t.place or "") or t.place or "" for i, t in named.items()}
-    coded = {t.code for t in named.values() if t.code}
-    if len(coded) == 1 and len({t.place for t in named.values() if t.place}) == 1:
-        # A title that we have no code for cannot contradict the code of an untitled file.
-        keys = dict.fromkeys(keys, coded.pop())
-    places = {key: hmd.PLACES.get(key, key) for key in keys.values()}
-    places |= {keys[i]: table.place for i, table in named.items() if table.place}
-    for i, key in keys.items():
-        records.loc[records["table"] == i, "population"] = key
-    titles = {table.place for table in named.values() if table.place}
-    alone = [
-        key for key in places if records["quantity"][records["population"] == key].nunique() < 2
-    ]
-    if len(found.tables) == 2 and (len(titles) > 1 or (len(places) > 1 and alone)):
-        each = (f"{t.name} is for {t.place or places[keys[i]]}" for i, t in named.items())
-        if alone or len(places) == 1:
-            raise DataError(
-                f"The files are for different countries: {' but '.join(each)}. Give the deaths "
-                "and exposures of the same population."
-            )
-    return places
 
 
 def _pick(
@@ -165,13 +141,13 @@ def _pick(
             example = "male" if "male" in have else have[0]
             raise IncompleteError(
                 f"{files}: found several {plural} ({listing(have, 20)}) and none was chosen. "
-                f'Choose with {option}="{example}" (--{option} {example}).'
+                f'Choose with {option}="{example}" (--{option} {example}), or list several.'
             )
         return have or [""]
     if kind == "sex":
         if {"male", "female"} <= set(have):
             known.setdefault("total", "total")
-        asked = [words.SEXES.get(words.key(name), name) for name in asked]
+        asked = [words.standard_sex(name) for name in asked]
         if not have:
             known = {name: name for name in SEXES}
     elif not have:
@@ -182,7 +158,9 @@ def _pick(
         )
     for name in asked:
         if name.casefold() not in known:
-            raise DataError(f"{files}: no {option} {name!r}. {suggest(name, (have or known))}")
+            coded = kind == "sex" and have and all(label.isdigit() for label in have)
+            hint = "It is given as a code, whose meaning only you know. " if coded else ""
+            raise DataError(f"{files}: no {option} {name!r}. {hint}{suggest(name, have or known)}")
     chosen = list(dict.fromkeys(known.get(name) or known[name.casefold()] for name in asked))
     silent = [found.tables[i].name for i in records["table"][records[kind] == ""].unique()]
     if silent and len(chosen) > 1:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesfrail.data import plausibility, surfaces
-from bayesfrail.data.grid import Range, listing, spans
+from bayesfrail.data.grid import Range, count, listing, spans
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.data.parsing.words import QUANTITIES
 from bayesfrail.data.surfaces import Surface
@@ -18,6 +18,12 @@ from bayesfrail.errors import DataError
 
 _EVENTS = ("deaths", "rate")
 _AT_RISK = ("exposure", "january_population", "head_count")
+
+
+def is_complete(records: pd.DataFrame) -> bool:
+    """Whether `records` hold both deaths or rates, and the people at risk."""
+    held = set(records["quantity"].unique())
+    return bool(held & set(_EVENTS) and held & set(_AT_RISK))
 
 
 def choose(records: pd.DataFrame, found: Survey, who: str = "") -> tuple[str, str]:
@@ -66,9 +72,27 @@ def assemble(
     deaths, exposure, open_age = _align(top, bottom, events, found)
     if events == "rate":
         plausibility.check_rates(deaths.values, top.name)
+        if _is_initial(parts[1], found):
+            raise DataError(
+                f"{bottom.name} gives initial exposure, which does not go with central death "
+                "rates. Give the deaths instead of the rates."
+            )
         deaths = (deaths * exposure).where(exposure != 0, 0.0)
         found.notes.append(f"Deaths are the rates in {top.name} times the exposures.")
+    elif at_risk == "exposure" and _is_initial(parts[1], found):
+        exposure = (exposure - deaths / 2).clip(min=0)
+        found.doubt(
+            f"{bottom.name} gives initial exposure. Half of the deaths were taken off to make it "
+            "central exposure."
+        )
+    _doubt_absent_rows(top, deaths, exposure, parts[0], found)
     ages = deaths["age"].values
+    unnamed = all(found.tables[i].has_bare_ages for i in parts[0]["table"].unique())
+    if unnamed and plausibility.lacks_infancy(deaths.values, exposure.values, ages):
+        found.doubt(
+            f"The rows of {top.name} count from 0, but its rates do not fall after infancy. If "
+            "those are row numbers, label the rows with the ages."
+        )
     if doubt := plausibility.check_counts(
         deaths.values, exposure.values, ages, top.name, bottom.name
     ):
@@ -88,6 +112,33 @@ def assemble(
     return MortalityData(
         deaths, exposure, open_age=open_age, territory_changes=bottom.changes, **details
     )
+
+
+def _is_initial(records: pd.DataFrame, found: Survey) -> bool:
+    """Whether a header or a name calls the exposure initial: lives at the start of the year."""
+    first = records.iloc[0]
+    table = found.tables[first["table"]]
+    own = table.header.columns[first["column"]].get("quantity")
+    said = table.header.names[first["column"]] if own else f"{table.name} {table.title}"
+    return "initial" in said.lower() and "central" not in said.lower()
+
+
+def _doubt_absent_rows(
+    top: Surface, deaths: xr.DataArray, exposure: xr.DataArray, records: pd.DataFrame, found: Survey
+) -> None:
+    """Warn of a table that seems to have rows only where somebody died."""
+    listed = np.zeros(top.values.shape, bool)
+    years, ages = (top.values[axis].values for axis in ("year", "age"))
+    records = records[records["year"].isin(years) & records["age"].isin(ages)]
+    listed[records["year"] - years[0], records["age"] - ages[0]] = True
+    absent = top.values.copy(data=~listed & listed.any(axis=1, keepdims=True)).sel(deaths.coords)
+    both_absent = absent.values & np.isnan(exposure.values)
+    few = np.nanmin(top.values.values) in (1, 2)
+    if few and (cells := int(np.sum(absent.values & (exposure.values > 0) | both_absent))):
+        found.doubt(
+            f"{top.name} has no zeros, and no row for {count(cells, 'cell')}, read as missing. If "
+            "nobody died there, add the rows with 0: leaving them out overstates mortality."
+        )
 
 
 def _check_units(records: pd.DataFrame, found: Survey) -> None:

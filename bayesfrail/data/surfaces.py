@@ -37,6 +37,7 @@ def build(records: pd.DataFrame, found: Survey, window: Mapping[str, Range]) -> 
     records = records.assign(inside=inside)
     for axis in ("year", "age"):
         records = _single(records, axis, found, name)
+    _check_stray_year(records, found)
     records, open_age = _open_group(records, found, name)
     _check_cells(records, found)
     records = records[~records.duplicated(["year", "age", "side"], keep=False)]
@@ -98,6 +99,19 @@ def _single(records: pd.DataFrame, axis: str, found: Survey, name: str) -> pd.Da
             f"{_SINGLE}. If the {axis}s between are just missing, add their rows with NA."
         )
     return records
+
+
+def _check_stray_year(records: pd.DataFrame, found: Survey) -> None:
+    """Refuse a row or two whose year lies far from all the others."""
+    years, rows = np.unique(records["year"][records["inside"]], return_counts=True)
+    for end, neighbour in ((0, 1), (-1, -2)) if len(years) > 2 else ():
+        if abs(years[end] - years[neighbour]) > 10 and rows[end] <= np.median(rows) / 4:
+            record = records[records["year"] == years[end]].iloc[0]
+            raise DataError(
+                f"{found.tables[record['table']].where(record)}: year {years[end]} stands alone, "
+                f"far from {years[neighbour]}, and looks mistyped. Correct it, or choose years "
+                "that leave it out."
+            )
 
 
 def _open_group(records: pd.DataFrame, found: Survey, name: str) -> tuple[pd.DataFrame, int | None]:

@@ -1,7 +1,6 @@
 """Open every source, and settle what each of its tables holds."""
 
 import hashlib
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
@@ -88,7 +87,8 @@ def survey(
         for table in _tables(pages, path, named, decimal, found, strict=bool(wanted)):
             _label(table, path, quantity, found)
             found.tables.append(table)
-            found.notes += table.notes
+            found.notes += table.notes + table.doubts
+            found.doubts += table.doubts
     if wanted and not workbooks:
         raise ArgumentError("sheet= (--sheet) applies to xlsx workbooks only. Leave it out.")
     headers = [name for table in found.tables for name in table.header.names]
@@ -99,6 +99,7 @@ def survey(
                 f"{suggest(name, list(dict.fromkeys(filter(None, headers)))[:20])}"
             )
     _settle_unlabelled(found)
+    _settle_totals(found)
     return found
 
 
@@ -194,11 +195,20 @@ def _label(table: Table, path: str, quantity: str | None, found: Survey) -> None
     table.code, table.place = about.code, about.place
     if about.edition:
         found.editions[table.name] = about.edition
+    table.is_hmd = bool(about.place or hmd.from_name(path))
     records, head = table.records, table.header
-    corner = head.names[head.keys["age" if head.across == "year" else "year"]]
-    hints = [corner, *table.sheet.hints, PurePosixPath(path).stem, table.title]
+    hints = [table.corner, *table.sheet.hints, PurePosixPath(path).stem, table.title]
+    if ", sheet " in table.name:  # A workbook's name speaks for all of its sheets.
+        hints[-2:] = hints[:-3:-1]
+    first = words.text(table.sheet.rows[head.first_data_row][0])
+    hints += [first] * first.startswith("ESTAT:")  # Eurostat's name for the data set.
     if not table.labels("quantity"):
         said = next(filter(None, map(words.quantity_in, hints)), None)
+        if not quantity and said in (None, "rate") and any(map(words.is_probability, hints)):
+            raise DataError(
+                f"{table.name} holds probabilities of death (qx), not counts or central rates. "
+                "Give the deaths behind them, or the rates -log(1 - qx)."
+            )
         by_sex = [words.key(name) for name in head.names][2:] == ["female", "male", "total"]
         if records["side"].any() or (said == "head_count" and by_sex):
             said = "january_population"
@@ -209,15 +219,29 @@ def _label(table: Table, path: str, quantity: str | None, found: Survey) -> None
             raise DataError(f"{table.name} was given as {quantity}, but its header says {held}.")
         records["quantity"] = quantity
     if not table.labels("sex"):
-        records["sex"] = next(filter(None, map(words.sex_in, hints)), "")
-    ages = records["age"].unique()
-    unnamed = not corner or re.fullmatch(r"X|Unnamed: \d+", corner)
-    if head.across == "year" and unnamed and ages[0] == ages.min() == 1:
-        if "age" not in map(words.key, head.names):
+        sexes = list(dict.fromkeys(filter(None, map(words.sex_in, hints))))
+        if len(sexes) > 1:
             raise DataError(
-                f"{table.name}: the first column has no header and counts from 1, so it may hold "
-                "row numbers and not ages. If they are ages, write 'age' above them."
+                f"{table.name} speaks of both {sexes[0]}s and {sexes[1]}s in its name and title, "
+                "but has no sex column. Correct the one that is wrong."
             )
+        records["sex"] = sexes[0] if sexes else ""
+    ages = records["age"].unique()
+    if table.has_bare_ages and ages[0] == ages.min() == 1:
+        raise DataError(
+            f"{table.name}: the first column has no header and counts from 1, so it may hold "
+            "row numbers and not ages. If they are ages, write 'age' above them."
+        )
+
+
+def _settle_totals(found: Survey) -> None:
+    """Take a table called Persons or Total, beside those of males and females, for both sexes."""
+    sexed = {q for table in found.tables if table.labels("sex") for q in table.labels("quantity")}
+    for table in found.tables:
+        said = set(words.tokens(f"{table.name} {table.title}"))
+        beside = not table.labels("sex") and sexed & set(table.labels("quantity"))
+        if beside and not table.code and said & {"total", "persons", "both"}:
+            table.records["sex"] = "total"
 
 
 def _settle_unlabelled(found: Survey) -> None:

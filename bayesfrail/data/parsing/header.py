@@ -141,9 +141,15 @@ def complete(sheet: Sheet, header: Header, named: Mapping[str, str]) -> None:
             for other in [k for k, found in columns.items() if found.get("quantity") == role]:
                 del columns[other]
             columns[j] = {"quantity": role}
-    for found in columns.values():
+    body = sheet.rows[header.first_data_row : header.first_data_row + HEAD]
+    for j, found in list(columns.items()):
         if found.get("quantity") == "value":
             del found["quantity"]
+            if not found and all(words.text(cell(row, j)).isalpha() for row in body if row):
+                del columns[j]  # Such as Eurostat's freq, which is A for annual.
+    initial = [j for j in columns if "initial" in names[j].lower()]
+    if any(f.get("quantity") == "exposure" for j, f in columns.items() if j not in initial):
+        header.columns = columns = {j: f for j, f in columns.items() if j not in initial}
     if any("quantity" in found for found in columns.values()):
         keys.pop("quantity", None)
         header.columns = columns = {j: found for j, found in columns.items() if "quantity" in found}

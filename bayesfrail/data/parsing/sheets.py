@@ -58,6 +58,14 @@ def _check_fields(name: str, rows: int, fields: int) -> None:
         )
 
 
+def unzip(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """Return a member of a zip, never unpacking more than its stated size."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise zipfile.BadZipFile("its kind of compression cannot be unpacked with a bound")
+    with archive.open(member) as content:
+        return content.read(member.file_size + 1)
+
+
 def is_workbook(archive: zipfile.ZipFile) -> bool:
     """Whether a zip is really one spreadsheet."""
     return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
@@ -173,11 +181,15 @@ def _count_words(text: str) -> int:
 def _workbook(name: str, raw: bytes, wanted: Sequence[str]) -> list[Sheet]:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+    # Unzipped here, with a bound on each part, since a zip's stated sizes can be false.
+    unzipped = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive, zipfile.ZipFile(unzipped, "w") as plain:
         check_bytes(name, sum(member.file_size for member in archive.infolist()), unzipped=True)
+        for member in archive.infolist():
+            plain.writestr(member.filename, unzip(archive, member))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles that it drops.
-        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(unzipped, read_only=True, data_only=True)
         pages = {page.title: page for page in book.worksheets}
         titles = {title.casefold().strip(): title for title in pages}
         whole = ",".join(wanted).casefold()
@@ -202,11 +214,13 @@ def _workbook(name: str, raw: bytes, wanted: Sequence[str]) -> list[Sheet]:
 def _parquet(name: str, raw: bytes) -> Sheet:
     import pyarrow.parquet
 
-    file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
-    about = file.metadata
-    _check_fields(name, about.num_rows, about.num_rows * about.num_columns)
-    size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    check_bytes(name, size, unzipped=True)
+    about = pyarrow.parquet.read_metadata(io.BytesIO(raw))
+    groups = [about.row_group(i) for i in range(about.num_row_groups)]
+    fields = sum(g.column(j).num_values for g in groups for j in range(about.num_columns))
+    _check_fields(name, about.num_rows, fields)
+    check_bytes(name, sum(group.total_byte_size for group in groups), unzipped=True)
+    # Text stays in its dictionary: a long label repeated on every row would fill the memory.
+    file = pyarrow.parquet.ParquetFile(io.BytesIO(raw), read_dictionary=range(about.num_columns))
     sheet = from_object(name, file.read().to_pandas())
     sheet.format = "Parquet"
     return sheet

@@ -26,7 +26,8 @@ class Table:
     `records` has `row` and `column` (places in the sheet), `quantity`, `sex` and `population`
     ("" where the table does not say), `year`, `last_year`, `side`, `age`, `last_age`, `value`,
     `fault` (why the cell is not a usable number) and `mark` (how it was marked as missing).
-    `code` and `place` are the HMD's code and name for the population, if known.
+    `code` and `place` are the HMD's code and name for the population, if known; `is_hmd` says
+    that the file has an HMD title or name.
     """
 
     sheet: Sheet
@@ -35,13 +36,27 @@ class Table:
     title: str
     decimal: str
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     code: str | None = None
     place: str | None = None
+    is_hmd: bool = False
 
     @property
     def name(self) -> str:
         """The file, and the sheet if there are several."""
         return self.sheet.name
+
+    @property
+    def corner(self) -> str:
+        """The header of the column that labels the rows of a matrix."""
+        return self.header.names[
+            self.header.keys["age" if self.header.across == "year" else "year"]
+        ]
+
+    @property
+    def has_bare_ages(self) -> bool:
+        """Whether this is a matrix whose ages have no header, and so might be row numbers."""
+        return self.header.across == "year" and bool(re.fullmatch(r"X?|Unnamed: \d+", self.corner))
 
     def labels(self, kind: str) -> list[str]:
         """Return the distinct values of `quantity`, `sex` or `population`, in order."""
@@ -104,7 +119,29 @@ def understand(
         (sheet.separator or " ").join(words.text(c) for c in row if c != "")
         for row in sheet.rows[: header.row]
     )
-    return Table(sheet, header, frame, " ".join(filter(None, lines)), numbers.decimal, notes)
+    title, doubts = " ".join(filter(None, lines)), _stray_columns(sheet, header, rows)
+    if numbers.inferred:
+        doubts.append(
+            f"{sheet.name}: numbers such as {numbers.inferred} were read as whole thousands, since "
+            "all smaller ones are whole. If not, name the decimal mark with decimal= (--decimal)."
+        )
+    return Table(sheet, header, frame, title, numbers.decimal, notes, doubts)
+
+
+def _stray_columns(sheet: Sheet, header: Header, rows: list[int]) -> list[str]:
+    """Report the columns of a matrix whose header has digits but is no year or age."""
+    stray = [
+        repr(name)
+        for j, name in enumerate(header.names)
+        if header.across
+        and j > min(header.columns)
+        and j not in {*header.columns, *header.keys.values()}
+        and re.search(r"\d", name)
+        and not words.value_header(name)
+        and any(values.is_number(cell(sheet.rows[i], j)) for i in rows[:50])
+    ]
+    text = f"{sheet.name}: left out the columns {listing(stray, 5)}, whose header is no"
+    return [f"{text} {header.across}."] if stray else []
 
 
 def _data_rows(
@@ -121,12 +158,20 @@ def _data_rows(
     parsed = {axis: _each(AXES[axis], raw[axis]) for axis in axes}
     needed = max(*header.columns, *header.keys.values()) + 1
     needed = len(header.names) if sheet.separator == " " else needed
-    kept, skipped = [], {"total": [], "unknown": []}  # type: list[int], dict[str, list[int]]
+    kept: list[int] = []
+    skipped: dict[str, list[int]] = {"total": [], "unknown": []}
+    widths = [
+        len(sheet.rows[i]) for i, *read in zip(body, *parsed.values(), strict=True) if all(read)
+    ]
+    # A separator inside a number can push it into a spare last column, which is otherwise blank.
+    last = max(j for j, name in enumerate(header.names) if name or j < needed)
+    widest = max(len(header.names), min(widths, default=0))
     for place, i in enumerate(body):
         row, where = sheet.rows[i], f"{sheet.name}, row {sheet.numbers[i]}"
         unread = [axis for axis in axes if not parsed[axis][place]]
         if not unread:
-            if sheet.separator and (len(row) < needed or any(row[len(header.names) :])):
+            pushed = len(row) > widest and last >= needed and any(row[last:])
+            if sheet.separator and (len(row) < needed or any(row[len(header.names) :]) or pushed):
                 raise DataError(
                     f"{where} has {len(row)} fields where the header has {len(header.names)}, so "
                     "its numbers cannot be matched to columns. Look for a separator inside an "

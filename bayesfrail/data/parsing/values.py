@@ -1,6 +1,7 @@
 """Numbers as people write them, and the marks that stand for a missing one."""
 
 import re
+from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -27,12 +28,16 @@ _MEND = "Correct it, or write NA if it is unknown."
 
 
 class Numbers(NamedTuple):
-    """Parsed cells: NaN where missing or faulty, with each fault's cause and remedy."""
+    """Parsed cells: NaN where missing or faulty, with each fault's cause and remedy.
+
+    `inferred` is a cell such as 1,230 whose thousands were told from the whole numbers around it.
+    """
 
     values: np.ndarray
     faults: dict[int, str]
     marks: dict[int, str]
     decimal: str
+    inferred: str
 
 
 def _readings(cell: str) -> dict[str, float]:
@@ -62,8 +67,8 @@ def parse(cells: np.ndarray, groups: np.ndarray, decimal: str | None, usual: str
     votes = {".": 0, ",": 0}
     for i, cell in enumerate(cells):
         if not isinstance(cell, str):
-            if isinstance(cell, Real) and not isinstance(cell, bool):
-                values[i] = cell
+            if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+                values[i] = float(cell)
                 continue
         elif _PLAIN.fullmatch(cell):
             values[i] = float(cell)
@@ -79,6 +84,15 @@ def parse(cells: np.ndarray, groups: np.ndarray, decimal: str | None, usual: str
         else:
             faults[i] = f"is not a number. {_MEND}"
     mark = decimal or (max(votes, key=votes.__getitem__) if any(votes.values()) else None)
+    inferred = ""
+    if not mark:
+        both = [words.text(cells[i]) for i, r in styled.items() if r["."] != r[","]]
+        plain = np.delete(values, list(styled))
+        plain = plain[plain > 0]
+        if plain.size and np.all((plain < 1000) & (plain % 1 == 0)):
+            usual = None  # 987 beside 1.234 may well be thousands.
+            inferred = _whole_thousands(both, plain.size)
+            mark = {",": ".", ".": ","}[inferred[-4]] if inferred else None
     if mark == ",":
         for i, cell in enumerate(cells):
             if isinstance(cell, str) and "." in cell and _PLAIN.fullmatch(cell):
@@ -104,7 +118,17 @@ def parse(cells: np.ndarray, groups: np.ndarray, decimal: str | None, usual: str
     for i in np.flatnonzero((values < 0) | np.isinf(values)).tolist():
         faults[i] = f"is {'negative' if values[i] < 0 else 'infinite'}. {_MEND}"
     values[list(faults)] = np.nan
-    return Numbers(values, faults, marks, mark or ".")
+    return Numbers(values, faults, marks, mark or ".", inferred)
+
+
+def _whole_thousands(unclear: list[str], whole: int) -> str:
+    """Return a cell that shows the `unclear` ones to be thousands, or "".
+
+    Whoever writes 987 and not 987,000 would also write 1,23 and not 1,230 for a fraction.
+    """
+    if min(len(unclear), whole) < 10 or len({cell[-4:-3] for cell in unclear}) > 1:
+        return ""
+    return next((cell for cell in unclear if re.fullmatch(r"\d+[.,]\d\d0", cell)), "")
 
 
 def _without_thousands(

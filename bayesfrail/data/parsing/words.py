@@ -39,6 +39,7 @@ VALUES = _index(
     exposure="exposure exposures ex ext e exc ecx expo expos exp etr personyears personyear py "
     "pyrs pyears exposuretorisk exposedtorisk exposed personyearsatrisk personyearslived "
     "lifeyears exposureyears exposurepersonyears yearsatrisk atrisk populationatrisk exposition "
+    "initialexposure initialexposures initialexposedtorisk "
     "midyearpopulation midyearpop meanpopulation averagepopulation",
     rate="rate rates mx mxt deathrate deathrates mortalityrate mortalityrates mortality cruderate",
     january_population="januarypopulation populationjanuary populationjan janpopulation popjan "
@@ -60,6 +61,7 @@ _TOTAL = re.compile(
     r"|ensemble|tot"
 )
 _UNKNOWN = {"unk", "unknown", "not stated", "ns", "not known", "unspecified", "y open"}
+_UNKNOWN |= {"open ended age class", "not reported"}
 
 
 class Span(NamedTuple):
@@ -84,7 +86,12 @@ def tokens(cell: Any) -> list[str]:
 
 
 def _unbracketed(cell: Any) -> str:
-    return re.sub(r"\(.*?\)|\[.*?\]", " ", text(cell)[:200])
+    return re.sub(r"\(.*?\)|\[.*?\]", " ", _uncoded(cell))
+
+
+def _uncoded(cell: Any) -> str:
+    """Return the code of a label such as Eurostat's 'Y65:65 years', and any other as it is."""
+    return re.sub(r"^([A-Z][A-Z0-9_-]*|sex|age|geo): ?[\w-].*", r"\1", text(cell)[:200])
 
 
 def key(cell: Any) -> str:
@@ -104,7 +111,7 @@ def is_total(cell: Any) -> bool:
 
 def is_unknown(cell: Any) -> bool:
     """Whether a label stands for people who belong to no single age or sex."""
-    return " ".join(tokens(cell)) in _UNKNOWN
+    return " ".join(tokens(_uncoded(cell))) in _UNKNOWN
 
 
 def year(cell: Any) -> Span | None:
@@ -123,7 +130,7 @@ def year(cell: Any) -> Span | None:
 
 def age(cell: Any) -> Span | None:
     """Understand 65, '65 years', Y65, X65, Y_LT1, '100+', Y_GE100, or the band 60-64."""
-    label = re.sub(r"\[.*?\]", "", text(cell)[:200]).lower().strip()
+    label = re.sub(r"\[.*?\]", "", _uncoded(cell)).lower().strip()
     if match := re.fullmatch(r"x(\d{1,3})\.", label):  # What R makes of the name 110+.
         return Span(int(match[1]), OPEN)
     label = re.sub(r"^(aged?|[xy])[ _.]?|(years?|yrs?|ans?|jahre?)( old| of age)?\b|y$", "", label)
@@ -188,6 +195,11 @@ def quantity_in(name: str) -> str | None:
     if "january_population" in found or ("head_count" in found and {"jan", "january"} & set(words)):
         return "january_population"
     return "head_count" if "head_count" in found else None
+
+
+def is_probability(name: str) -> bool:
+    """Whether a title or a file name speaks of probabilities of death."""
+    return bool({"qx", "qxt", "probability", "probabilities"} & set(tokens(name)))
 
 
 def sex_in(name: str) -> str | None:
