@@ -18,7 +18,7 @@ _HOMES = (
     "projection.api",
     "fitting.api",
     "evaluation.api",
-    "batch.api",
+    "batching.api",
     "report.api",
     "_names_paper",
     "_names_family",

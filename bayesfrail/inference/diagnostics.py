@@ -35,6 +35,13 @@ class Notice(NamedTuple):
     message: str
 
 
+NO_MAXIMUM = Notice(
+    "convergence",
+    "Do not trust this fit: the search ended before it found a maximum. The data may not determine "
+    'every parameter. Use method "nuts", a simpler model or another window.',
+)
+
+
 @dataclass(frozen=True)
 class Diagnostics:
     """The checks of one fit. The sampler's figures are None for a point estimate.
@@ -187,7 +194,7 @@ def point_boundaries(surface: Surface, values: Values) -> Iterator[Notice]:
             yield Notice(
                 "boundary",
                 f"There are no deaths at {dim} {', '.join(map(str, labels))}, so the likelihood is "
-                'highest at a rate of zero there. Use priors (method "nuts"), or narrow the window.',
+                "highest at a rate of zero there. Use priors, or narrow the window.",
             )
 
 

@@ -67,15 +67,17 @@ def estimate(surface: Surface, options: Options) -> Estimate:
     with _THREADS.limit(limits=1):
         if options.method == "mle":
             return maximum_likelihood(surface, options.algorithm)
-        if options.method == "map":
-            from bayesfrail.inference import modes
+        if options.priors == "flat":
+            from bayesfrail.inference.flat import flat_mode
 
-            if options.priors == "flat":
-                return modes.flat_mode(surface, joint=options.estimator == "joint")
-            return modes.posterior_mode(surface)
+            return flat_mode(surface, joint=options.estimator == "joint")
+        if options.method == "map":
+            from bayesfrail.inference.sampling.mode import posterior_mode
+
+            return posterior_mode(surface, options.progress)
         values = options.chains * options.draws * surface.free_parameters
         limits.check_size("The posterior", values, "Ask for fewer draws or chains.")
-        from bayesfrail.inference.nuts import sample
+        from bayesfrail.inference.sampling.nuts import sample
 
         return sample(surface, options)
 

@@ -1,0 +1,150 @@
+"""method="map" with flat priors: the likelihood of the PyMC graph, maximised by its gradient.
+
+It shares the model's formulas with method="mle", but neither its derivatives nor its optimiser.
+Nothing is compiled.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+
+from bayesfrail.components.parameters import Scalar, Values
+from bayesfrail.components.surface import Surface
+from bayesfrail.errors import FitError
+from bayesfrail.inference.diagnostics import NO_MAXIMUM, point_boundaries
+from bayesfrail.inference.estimate import Estimate
+from bayesfrail.inference.graph import Graph, pm, pt
+from bayesfrail.inference.kernel import Kernel, clone_replace
+from bayesfrail.inference.likelihood.gaps import bridge_gaps
+from bayesfrail.inference.newton import Objective, Peak, climb, maximise
+from bayesfrail.inference.starts import frailty_starts, starting_values
+
+_TOLERANCE = 1e-6
+_MOST_UPDATES = 500
+# Scalars are searched as asinh(value / _KNEE): a log scale that still reaches zero.
+_KNEE = 0.05
+
+
+class _Profile:
+    """The highest likelihood over the laws' parameters, as a function of the scalars.
+
+    With `plug_in`, H̃ is held while the laws are fitted, and then updated, until neither moves.
+    """
+
+    def __init__(self, surface: Surface, scalars: Sequence[Scalar], plug_in: bool) -> None:
+        self.surface, self.graph = surface, Graph(surface)
+        graph = self.graph
+        self.plug_in = plug_in and graph.hazard is not None
+        varying = {graph.values[name]: graph.values[name].type() for name in surface.parameters}
+        held = {graph.values[s.name]: graph.values[s.name].type(f"@{s.name}") for s in scalars}
+        if self.plug_in:
+            held[graph.hazard] = graph.hazard.type("@hazard")  # type: ignore[union-attr]
+        deaths = clone_replace(graph.deaths, varying | held)
+        likelihood = pm.logp(deaths, graph.model.rvs_to_values[graph.deaths]).sum()
+        inputs = list(varying.values())
+        self._kernel = Kernel(
+            inputs, [likelihood], lambda out: [*out, *pt.grad(out[0], inputs)], compiled=False
+        )
+        self._spaces = {}
+        for name, parameter in surface.parameters.items():
+            shape = surface.grid.shape_of(parameter)
+            point, basis = parameter.space(shape[-1] if parameter.along else 1)
+            self._spaces[name] = shape, point, basis * parameter.unit
+
+    def vector(self, values: Values) -> np.ndarray:
+        """Return the free coordinates of the laws' parameters."""
+        pieces = [
+            np.linalg.lstsq(basis, (np.reshape(values[name], (-1, len(point))) - point).T)[0].T
+            for name, (_, point, basis) in self._spaces.items()
+        ]
+        return np.concatenate([piece.ravel() for piece in pieces])
+
+    def values(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the laws' parameters."""
+        values, first = {}, 0
+        for name, (shape, point, basis) in self._spaces.items():
+            size = int(np.prod(shape)) // len(point) * basis.shape[1]
+            free = vector[first : first + size].reshape(-1, basis.shape[1])
+            values[name], first = (point + free @ basis.T).reshape(shape), first + size
+        return values
+
+    def solve(self, scalars: Values, start: np.ndarray, root: np.ndarray | None) -> Peak:
+        """Return the laws' estimate for these scalars."""
+        if not self.plug_in or root is None:
+            peak = maximise(self._objective(scalars, start), start, _TOLERANCE, root, 200)
+            return self.solve(scalars, peak.point, peak.root) if self.plug_in else peak
+        point = start
+        for _ in range(_MOST_UPDATES):
+            objective = self._objective(scalars, point)
+            further = climb(objective, point, root, _TOLERANCE)
+            if further is point:
+                peak = maximise(objective, point, 2 * _TOLERANCE, root, 200)
+                if peak.point is point or not peak.converged:
+                    return peak
+                further, root = peak.point, peak.root
+            point = further
+        return Peak(point, objective(point)[0], root, False)
+
+    def _objective(self, scalars: Values, at: np.ndarray) -> Objective:
+        surface = self.surface
+        known = self.graph.known | {f"@{name}": value for name, value in scalars.items()}
+        if self.plug_in:
+            known["@hazard"] = surface.cohort_hazard(
+                surface.background(self.values(at), surface.grid)
+            )
+        call = self._kernel.bind(known)
+
+        def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
+            value, *gradients = call(*self.values(vector).values())
+            spaces = zip(gradients, self._spaces.values(), strict=True)
+            pieces = [(g.reshape(-1, len(basis)) @ basis).ravel() for g, (_, _, basis) in spaces]
+            return float(value), np.concatenate(pieces)
+
+        return objective
+
+
+def flat_mode(surface: Surface, *, joint: bool) -> Estimate:
+    """Return the maximum of the likelihood: the paper's plug-in estimate unless `joint`."""
+    others = surface.model.counts.scalars()
+    scalars = [s for s in (*surface.frailty_scalars, *others) if s.estimated]
+    profile = _Profile(surface, scalars, plug_in=not joint)
+    with np.errstate(all="ignore"):
+        searches = [_search(profile, scalars, start) for start in frailty_starts(surface)]
+    peak, found = max(searches, key=lambda search: search[0].value)
+    if not np.isfinite(peak.value):
+        raise FitError(
+            "The likelihood is not finite at any starting point. Leave out the ages or years with "
+            "almost no exposure, or use a smaller frailty variance."
+        )
+    values: Values = {**found, **profile.values(peak.point)}
+    values, bridged = bridge_gaps(surface, values)
+    notices = [*bridged, *point_boundaries(surface, {**surface.fixed, **values})]
+    notices += [] if peak.converged else [NO_MAXIMUM]
+    settings = {"estimator": "joint" if joint else "plug-in"}
+    return Estimate.point(surface, values, notices=tuple(notices), settings=settings)
+
+
+def _search(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tuple[Peak, Values]:
+    start = starting_values(profile.surface, frailty)
+    first = {scalar.name: start[scalar.name] for scalar in scalars}
+    best = profile.solve(first, profile.vector(start), None), first
+    if not scalars or not np.isfinite(best[0].value):
+        return best
+    sizes = [first[scalar.name].size for scalar in scalars]
+    ends = np.repeat([scalar.limits for scalar in scalars], sizes, axis=0)
+    bounds = np.arcsinh(ends / _KNEE)
+
+    def loss(searched: np.ndarray) -> float:
+        nonlocal best
+        pieces = np.split(np.clip(_KNEE * np.sinh(searched), *ends.T), np.cumsum(sizes)[:-1])
+        trial = {n: p.reshape(first[n].shape) for n, p in zip(first, pieces, strict=True)}
+        peak = profile.solve(trial, best[0].point, best[0].root)
+        if peak.value > best[0].value:
+            best = peak, trial
+        return -peak.value
+
+    origin = np.arcsinh(np.concatenate([value.ravel() for value in first.values()]) / _KNEE)
+    options = {"initial_tr_radius": 0.3, "final_tr_radius": 3e-6}
+    outcome = optimize.minimize(loss, origin, method="COBYQA", bounds=bounds, options=options)
+    return best[0]._replace(converged=best[0].converged and outcome.success), best[1]

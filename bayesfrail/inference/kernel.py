@@ -1,0 +1,107 @@
+"""From PyTensor graphs to functions, with what depends on known numbers alone computed once."""
+
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pytensor
+from pytensor.compile.mode import NUMBA, Mode
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import graph_inputs, toposort
+from pytensor.link.numba.linker import NumbaLinker
+
+from bayesfrail.math import Array
+
+Known = Mapping[str, Any]
+
+
+class _ThreadedLinker(NumbaLinker):
+    """Numba's linker with the interpreter lock released, so that chains run side by side."""
+
+    def jit_compile(self, fn_and_cache: tuple[Any, str | None]) -> Any:
+        from pytensor.link.numba.dispatch.basic import numba_njit
+
+        function, key = fn_and_cache
+        return numba_njit(function.py_func, final_function=True, cache=key is not None, nogil=True)
+
+
+class Kernel:
+    """A function of `varying` tensors. Every other input is known, and is given by its name.
+
+    `derive` turns the outputs and the varying inputs into the final outputs, such as gradients.
+    A `compiled` kernel is fast and may be called from several threads; another starts at once.
+    """
+
+    def __init__(
+        self,
+        varying: Sequence[Array],
+        outputs: Sequence[Array],
+        derive: Callable[[list[Array]], list[Array]],
+        *,
+        compiled: bool,
+    ) -> None:
+        steady = _steady(varying, outputs)
+        roots = [v for v in graph_inputs(steady) if not isinstance(v, Constant)]
+        plain = [root.type() for root in roots]
+        self._names = [root.name for root in roots]
+        self._prepare = _interpreted(
+            plain, clone_replace(steady, dict(zip(roots, plain, strict=True)))
+        )
+        self._lock = threading.Lock()
+
+        stand_ins = [variable.type() for variable in steady]
+        final = derive(clone_replace(outputs, dict(zip(steady, stand_ins, strict=True))))
+        inputs = [*stand_ins, *varying]
+        if compiled:
+            mode = Mode(_ThreadedLinker(), NUMBA.provided_optimizer)
+            self._call = pytensor.function(inputs, final, mode, on_unused_input="ignore").vm.jit_fn
+        else:
+            self._call = _interpreted(inputs, final)
+
+    def bind(self, known: Known) -> Callable[..., Any]:
+        """Return the function of the varying inputs, which must be C-ordered float arrays."""
+        with self._lock, np.errstate(all="ignore"):
+            steady = self._prepare(*(np.asarray(known[name]) for name in self._names))
+        return partial(self._call, *(np.array(array, order="C") for array in steady))
+
+
+def _interpreted(inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
+    function = pytensor.function(inputs, outputs, "FAST_COMPILE", on_unused_input="ignore")
+    function.trust_input = True
+    return function
+
+
+def _steady(varying: Sequence[Array], outputs: Sequence[Array]) -> list[Array]:
+    """Return the largest parts of the graph that depend on known inputs and on no varying one."""
+    moving = set(varying)
+    known = {v for v in graph_inputs(outputs) if not isinstance(v, Constant)} - moving
+    found = []
+    for node in toposort(outputs):
+        if moving.intersection(node.inputs):
+            moving.update(node.outputs)
+            found += [v for v in node.inputs if v in known]
+        elif known.intersection(node.inputs):
+            known.update(node.outputs)
+    return list(dict.fromkeys([*found, *(v for v in outputs if v in known)]))
+
+
+def structure(outputs: Sequence[Array]) -> Hashable:
+    """Return a key that two graphs share only if they compute the same from the same names."""
+    numbers: dict[Any, int] = {}
+
+    def describe(variable: Any) -> Hashable:
+        if variable in numbers:
+            return numbers[variable]
+        if isinstance(variable, Constant):
+            data = variable.data
+            return str(variable.type), data.tobytes() if hasattr(data, "tobytes") else repr(data)
+        return str(variable.type), variable.name
+
+    key: list[Hashable] = []
+    for node in toposort(outputs):
+        key.append((str(node.op), *map(describe, node.inputs), *(v.name for v in node.outputs)))
+        numbers |= {variable: len(numbers) + i for i, variable in enumerate(node.outputs)}
+    return (*key, *map(describe, outputs))

@@ -1,0 +1,1 @@
+"""The posterior: its compiled density, its mode, and NUTS."""

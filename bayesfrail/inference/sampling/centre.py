@@ -1,0 +1,78 @@
+"""Where the posterior lies: its mode in guided coordinates, and its curvature there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesfrail.errors import FitError
+from bayesfrail.inference.newton import Peak, maximise, restricted
+from bayesfrail.inference.sampling.density import Density, Guide
+from bayesfrail.inference.sampling.guide import fit_guide
+from bayesfrail.inference.starts import frailty_starts, starting_values
+
+_TOLERANCE = 0.05
+_MOST_GUIDES = 3
+_NEAR = 0.7
+
+
+class Centre(NamedTuple):
+    """A mode `peak` of q under a `guide`, the `x` it stands for, and Laplace's log of its mass."""
+
+    guide: Guide
+    peak: Peak
+    x: np.ndarray
+    log_mass: float
+
+
+def find_centres(density: Density) -> list[Centre]:
+    """Return the distinct modes that the frailty law's starts lead to, the heaviest first."""
+    layout, found = density.layout, []
+    frailty = layout.where(layout.frailty)
+    for start in frailty_starts(layout.surface):
+        x = layout.vector(starting_values(layout.surface, start))
+        peak = given_scales(density, x)
+        if np.isfinite(peak.value) and not any(
+            np.allclose(peak.point[frailty], other.point[frailty], atol=0.05) for other in found
+        ):
+            found.append(peak)
+    centres = [centre for peak in found if (centre := _refine(density, peak)) is not None]
+    if not centres:
+        raise FitError(
+            "No mode of the posterior was found. Leave out the ages or years with almost no "
+            "exposure, use a smaller frailty variance, or give tighter priors."
+        )
+    return sorted(centres, key=lambda centre: (not centre.peak.converged, -centre.log_mass))
+
+
+def scales_of(density: Density) -> np.ndarray:
+    """Return the positions of the dynamics' bounded parameters, such as volatilities."""
+    dynamics = density.layout.where(density.layout.dynamics)
+    return dynamics[np.isfinite(density.layout.low[dynamics])]
+
+
+def given_scales(density: Density, x: np.ndarray) -> Peak:
+    """Return the mode of x with `scales_of` held: left free, a volatility can run to zero."""
+    free = np.setdiff1d(np.arange(len(x)), scales_of(density))
+    objective = restricted(density.objective(density.unguided()), x, free)
+    peak = maximise(objective, x[free], _TOLERANCE)
+    point, root = x.copy(), 0.1 * np.eye(len(x))
+    point[free], root[np.ix_(free, free)] = peak.point, peak.root
+    return peak._replace(point=point, root=root)
+
+
+def _refine(density: Density, conditional: Peak) -> Centre | None:
+    x, scales, centre = conditional.point, scales_of(density), None
+    for _ in range(_MOST_GUIDES):
+        try:
+            guide = fit_guide(density, x, conditional.root)
+        except (np.linalg.LinAlgError, ValueError):
+            break
+        peak = maximise(density.objective(guide), np.zeros(len(x)), _TOLERANCE)
+        if not np.isfinite(peak.value):
+            break
+        x = density.evaluator(guide)(peak.point).x
+        volume = sum(np.linalg.slogdet(m)[1] for m in (peak.root, *(s.axes for s in guide.steps)))
+        centre = Centre(guide, peak, x, peak.value + volume)
+        if peak.converged and np.all(np.abs(x - guide.anchor)[scales] < _NEAR):
+            break
+    return centre

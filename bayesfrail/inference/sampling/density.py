@@ -1,0 +1,184 @@
+"""The compiled log posterior density, in coordinates that suit the sampler.
+
+Two changes of variable lead from the sampler's z to PyMC's unconstrained vector x. First
+q = centre + root @ z. Then a `Guide` turns q into x. Both are inputs of the compiled function, and
+both have their Jacobian counted, so any choice of them leaves the posterior exactly as it is.
+"""
+
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.replace import clone_replace
+
+from bayesfrail.inference.graph import Block, Graph
+from bayesfrail.inference.kernel import Kernel, structure
+from bayesfrail.inference.newton import Objective
+from bayesfrail.inference.sampling.layout import Layout
+from bayesfrail.math import Array
+
+KERNELS: dict[Hashable, Kernel] = {}
+"""Every function compiled in this process, by the structure of its graph."""
+
+_COMPILING = threading.Lock()
+
+
+class StepGuide(NamedTuple):
+    """A normal approximation to one index's steps w, given all that comes before them in x.
+
+    In coordinates t, with w = its anchor + axes @ t, the prior is Normal(m, ρ²): m follows the
+    prior mean, and ρ is the prior scale over `scale`. The likelihood has diagonal `precision` and
+    precision-weighted mean `pull` + `coupling` @ (what comes before). q is t standardised by both.
+    So steps that the data determine are centred, and those that they do not are non-centred.
+    A `prior_weight` of 0 with a precision of 1 makes q the steps themselves.
+    """
+
+    axes: Any
+    inverse_axes: Any
+    scale: Any
+    prior_weight: Any
+    precision: Any
+    pull: Any
+    coupling: Any
+
+
+_STEP_GUIDE_DIMS = StepGuide(2, 2, 1, 0, 1, 1, 2)
+
+
+class Guide(NamedTuple):
+    """The map from q to x. q = 0 gives `anchor`; the last blocks follow the others by `follow`."""
+
+    anchor: np.ndarray
+    steps: Sequence[StepGuide]
+    follow: np.ndarray
+
+
+class Evaluation(NamedTuple):
+    """The density at one point, and the m and ρ of `StepGuide` for all steps."""
+
+    value: Any
+    z_gradient: Any
+    q_gradient: Any
+    x: Any
+    prior_means: Any
+    prior_scales: Any
+
+
+class Density:
+    """The log posterior density of a graph. Making one compiles it, unless that has been done."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.layout = graph, Layout(graph)
+        variables = [block.variable for block in self.layout.blocks]
+        key = structure([*variables, graph.deaths, *graph.densities])
+        with _COMPILING:
+            if key not in KERNELS:
+                KERNELS[key] = _compile(graph, self.layout)
+        self._kernel = KERNELS[key]
+
+    def unguided(self) -> Guide:
+        """Return the guide under which q is x."""
+        steps, before = [], len(self.layout.where(self.layout.lead))
+        for block in self.layout.steps:
+            size = len(self.layout.places[block])
+            eye, ones = np.eye(size), np.ones(size)
+            steps.append(StepGuide(eye, eye, ones, 0.0, ones, 0 * ones, np.zeros((size, before))))
+            before += size
+        size = self.layout.size
+        return Guide(np.zeros(size), steps, np.zeros((size - before, before)))
+
+    def bind(self, guide: Guide, likelihood_weight: float = 1.0) -> Callable[..., Any]:
+        """Return the function from (z, centre, root) to the fields of an `Evaluation`."""
+        layout = self.layout
+        known = {**self.graph.known, "@weight": likelihood_weight, "@follow": guide.follow}
+        for number, (block, place) in enumerate(layout.places.items()):
+            known[f"@shape{number}"] = np.array(block.shape[: block.variable.ndim], np.int64)
+            known[f"@anchor{number}"] = guide.anchor[place]
+        for number, steps in enumerate(guide.steps):
+            known |= {f"@{name}{number}": array for name, array in steps._asdict().items()}
+        return self._kernel.bind(known)
+
+    def evaluator(self, guide: Guide, weight: float = 1.0) -> Callable[[np.ndarray], Evaluation]:
+        """Return the function that evaluates the density at q."""
+        call, z, root = self.bind(guide, weight), np.zeros(0), np.zeros((self.layout.size, 0))
+        return lambda q: Evaluation(*call(z, np.ascontiguousarray(q), root))
+
+    def objective(self, guide: Guide, likelihood_weight: float = 1.0) -> Objective:
+        """Return the log density of q, with its gradient."""
+        evaluate = self.evaluator(guide, likelihood_weight)
+
+        def objective(q: np.ndarray) -> tuple[float, np.ndarray]:
+            found = evaluate(q)
+            return float(found.value), found.q_gradient
+
+        return objective
+
+
+def _known(name: str, ndim: int, dtype: str = "float64") -> Array:
+    return pt.tensor(f"@{name}", shape=(None,) * ndim, dtype=dtype)
+
+
+def _compile(graph: Graph, layout: Layout) -> Kernel:
+    model = graph.model
+    model.check_bounds = False
+    z, centre, root = pt.dvector(), pt.dvector(), pt.dmatrix()
+    q = centre + root @ z
+
+    numbers = {block: number for number, block in enumerate(layout.blocks)}
+    anchors = {block: _known(f"anchor{number}", 1) for block, number in numbers.items()}
+
+    def split(vector: Array, groups: Sequence[Sequence[Block]]) -> list[Array]:
+        sizes = [sum((anchors[b].shape[0] for b in group), np.int64(0)) for group in groups]
+        if len(groups) < 2:
+            return [vector] * len(groups)
+        return pt.split(vector, pt.stack(sizes), n_splits=len(groups))
+
+    def join(vectors: Sequence[Array]) -> Array:
+        return pt.concatenate(vectors) if vectors else pt.zeros(0)
+
+    inputs: dict[Any, Array] = {}
+
+    def assign(blocks: Sequence[Block], shift: Array) -> Array:
+        """Give these blocks' value variables their anchors plus `shift`."""
+        vector = join([anchors[block] for block in blocks]) + shift
+        for block, piece in zip(blocks, split(vector, [[b] for b in blocks]), strict=True):
+            value = model.rvs_to_values[block.variable]
+            if value.ndim == 0:
+                piece = piece[0]
+            elif value.ndim > 1:
+                piece = piece.reshape(_known(f"shape{numbers[block]}", 1, "int64"), ndim=value.ndim)
+            inputs[value] = pt.specify_shape(piece, value.type.shape)
+        return vector
+
+    lead, *standardised, rest = split(q, [layout.lead, *([b] for b in layout.steps), layout.rest])
+    before, x = [lead], [assign(layout.lead, lead)]
+    means, scales, log_determinant = [], [], 0.0
+    priors = model.replace_rvs_by_values([t for s in graph.steps for t in (s.mean, s.scale)])
+    for number, (block, u) in enumerate(zip(layout.steps, standardised, strict=True)):
+        dims = _STEP_GUIDE_DIMS._asdict()
+        guide = StepGuide(*(_known(f"{name}{number}", ndim) for name, ndim in dims.items()))
+        mean, scale = clone_replace(
+            priors[2 * number : 2 * number + 2], inputs, rebuild_strict=False
+        )
+        means.append(guide.inverse_axes @ (mean.ravel() - anchors[block]))
+        scales.append(scale.ravel() / guide.scale)
+        prior_precision = guide.prior_weight / scales[-1] ** 2
+        precision = prior_precision + guide.precision
+        pull = prior_precision * means[-1] + guide.pull + guide.coupling @ join(before)
+        before.append(pull / precision + u / pt.sqrt(precision))
+        log_determinant -= pt.log(precision).sum() / 2
+        x.append(assign([block], guide.axes @ before[-1]))
+    x.append(assign(layout.rest, rest + _known("follow", 2) @ join(before)))
+
+    *prior_terms, likelihood = model.logp([*model.free_RVs, graph.deaths], sum=False)
+    total = pt.add(*(term.sum() for term in prior_terms), _known("weight", 0) * likelihood.sum())
+    total = clone_replace(total, inputs, rebuild_strict=False) + log_determinant
+
+    def derive(outputs: list[Array]) -> list[Array]:
+        gradient = pt.grad(outputs[0], centre)
+        return [outputs[0], gradient @ root, gradient, *outputs[1:]]
+
+    outputs = [total, join(x), join(means), join(scales)]
+    return Kernel([z, centre, root], outputs, derive, compiled=True)
