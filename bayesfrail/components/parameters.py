@@ -1,6 +1,6 @@
 """How components declare their parameters, and the grid of cells those parameters cover."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -126,18 +126,27 @@ class Parameter:
 
     def equations(self, length: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the constraints as weights (constraint, length) and totals (constraint,)."""
-        rows = [np.broadcast_to(constraint.weights, length) for constraint in self.constraints]
-        weights = np.array(rows, dtype=float).reshape(-1, length)
-        norms = np.linalg.norm(weights, axis=1)
-        return weights / norms[:, None], np.array([c.total for c in self.constraints]) / norms
+        return _equations(self.constraints, length)
 
     def space(self, length: int) -> tuple[np.ndarray, np.ndarray]:
         """Return a point (length,) and an orthonormal basis (length, free) of what is allowed."""
-        if not self.constraints:
-            return np.zeros(length), np.eye(length)
-        weights, totals = self.equations(length)
-        basis = np.linalg.qr(weights.T, mode="complete")[0][:, len(totals) :]
-        return np.linalg.lstsq(weights, totals, rcond=None)[0], basis
+        return allowed_space(self.constraints, length)
+
+
+def allowed_space(constraints: Sequence[Constraint], length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a point and an orthonormal basis of the values that meet independent constraints."""
+    if not constraints:
+        return np.zeros(length), np.eye(length)
+    weights, totals = _equations(constraints, length)
+    basis = np.linalg.qr(weights.T, mode="complete")[0][:, len(totals) :]
+    return np.linalg.lstsq(weights, totals, rcond=None)[0], basis
+
+
+def _equations(constraints: Sequence[Constraint], length: int) -> tuple[np.ndarray, np.ndarray]:
+    rows = [np.broadcast_to(constraint.weights, length) for constraint in constraints]
+    weights = np.array(rows, dtype=float).reshape(-1, length)
+    norms = np.linalg.norm(weights, axis=1)
+    return weights / norms[:, None], np.array([c.total for c in constraints]) / norms
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from bayesfrail.components.baselines.sweeps import with_trace
 from bayesfrail.components.counts import unit_deviance
-from bayesfrail.components.parameters import Grid, Parameter, Values
+from bayesfrail.components.parameters import Constraint, Grid, Parameter, Values, allowed_space
 
 _TOLERANCE = 1e-11
 _LEAST_DAMPING = 1e-12
@@ -44,11 +45,11 @@ def maximise(
 ) -> Scored:
     """Maximise the Poisson likelihood of `log_rate` under the parameters' constraints."""
     grid = cells.grid
-    deaths, exposure = cells.deaths.ravel(), cells.exposure.ravel()
+    deaths, exposure = with_trace(cells.deaths, cells.exposure).ravel(), cells.exposure.ravel()
     places = [positions(parameter, grid) for parameter in parameters]
     shapes = [grid.shape_of(parameter) for parameter in parameters]
     edges = np.cumsum([0, *(int(np.prod(shape)) for shape in shapes)])
-    origin, basis = _allowed(parameters, shapes)
+    origin, basis = _allowed(parameters, places, cells)
 
     def unpack(point: np.ndarray) -> dict[str, np.ndarray]:
         pieces = zip(parameters, np.split(point, edges[1:-1]), shapes, strict=True)
@@ -96,15 +97,36 @@ def _solve(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 
 def _allowed(
-    parameters: Sequence[Parameter], shapes: Sequence[tuple[int, ...]]
+    parameters: Sequence[Parameter], places: Sequence[np.ndarray], cells: Cells
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a point and a basis of the values that meet every constraint."""
     spaces = []
-    for parameter, shape in zip(parameters, shapes, strict=True):
-        space = parameter.space(shape[-1] if parameter.along else 1)
-        spaces += [space] * (shape[0] if parameter.by_population else 1)
+    for parameter, place in zip(parameters, places, strict=True):
+        shape = cells.grid.shape_of(parameter)
+        seen = np.bincount(place, cells.exposure.ravel(), int(np.prod(shape))) > 0
+        for row in seen.reshape(-1, shape[-1] if parameter.along else 1):
+            constraints = (*parameter.constraints, *_bridges(row, parameter.along == "year"))
+            spaces.append(allowed_space(constraints, len(row)))
     origins, bases = zip(*spaces, strict=True)
     return np.concatenate(origins), linalg.block_diag(*bases)
+
+
+def _bridges(seen: np.ndarray, trending: bool) -> list[Constraint]:
+    """Return constraints that put elements with no data on the line between their neighbours.
+
+    The likelihood says nothing of them, yet they enter the other constraints and the dynamics.
+    Beyond the ends they stay level, or follow the mean trend of a `trending` series.
+    """
+    (known,), unit = np.nonzero(seen), np.eye(len(seen))
+    bridges = []
+    for gap in np.flatnonzero(~seen) if len(known) > 1 else ():
+        after = np.searchsorted(known, gap)
+        inside = 0 < after < len(known)
+        left, right = known[[after - 1, after] if inside else [0, -1]]
+        share = (gap - left) / (right - left)
+        share = share if trending else np.clip(share, 0, 1)
+        bridges.append(Constraint(unit[gap] - (1 - share) * unit[left] - share * unit[right]))
+    return bridges
 
 
 def _slope(

@@ -1,11 +1,12 @@
 """What inference and projection ask of a mortality law."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 
 import numpy as np
 
 from bayesfrail.components import scoring
-from bayesfrail.components.dynamics.base import Dynamics, Process
+from bayesfrail.components.dynamics.base import Dynamics, Process, by_index
 from bayesfrail.components.dynamics.random_walk import RandomWalk
 from bayesfrail.components.parameters import Grid, Lift, Parameter, Values, as_is
 from bayesfrail.components.spec import Component, require_type
@@ -22,14 +23,21 @@ class Baseline(Component, abstract=True):
 
     Attributes:
         dynamics: How the indices move through time.
+        index_dynamics: Other dynamics for single indices, by name. Each moves on its own.
     """
 
     _: KW_ONLY
     dynamics: Dynamics = RandomWalk()
+    index_dynamics: Mapping[str, Dynamics] | None = None
 
     def check(self) -> None:
         """Require valid dynamics."""
         require_type("dynamics", self.dynamics, Dynamics, "dynamics such as RandomWalk()")
+        if self.index_dynamics is not None:
+            example = 'a table of dynamics by index name, such as {"k2": ARIMA(1, 0, 0)}'
+            require_type("index_dynamics", self.index_dynamics, Mapping, example)
+            for dynamics in self.index_dynamics.values():
+                require_type("index_dynamics", dynamics, Dynamics, example)
 
     @property
     def usual_ages(self) -> tuple[int, int]:
@@ -54,6 +62,10 @@ class Baseline(Component, abstract=True):
 
     def derived(self, values: Values, grid: Grid) -> list[tuple[Parameter, Array]]:
         """Return further quantities to report, computed from `values`."""
+        return []
+
+    def doubts(self, values: Values, grid: Grid) -> list[str]:
+        """Return a warning for each way in which these estimates are not to be relied on."""
         return []
 
     def cohorts(self, years: np.ndarray, ages: np.ndarray) -> np.ndarray:
@@ -84,13 +96,20 @@ class Baseline(Component, abstract=True):
                 f"{', '.join(grid.populations)}. Select one, or use the li-lee model."
             )
 
+    def dynamics_of(self, index: Parameter) -> Dynamics:
+        """Return the dynamics of an index that `index_dynamics` does not name."""
+        return self.dynamics
+
     def processes(self, grid: Grid) -> tuple[Process, ...]:
-        """Return the indices in groups that move together: by default, one group a dimension."""
-        groups: dict[tuple[str, ...], list[Parameter]] = {}
-        for parameter in self.parameters(grid):
-            if parameter.is_index:
-                groups.setdefault(parameter.dims, []).append(grid.sized(parameter))
-        return tuple(Process(tuple(group), self.dynamics) for group in groups.values())
+        """Return the indices in groups that share their dimensions and their dynamics."""
+        indices = [grid.sized(p) for p in self.parameters(grid) if p.is_index]
+        names = [index.name for index in indices]
+        groups: dict[tuple[Dynamics, object], list[Parameter]] = {}
+        for index in indices:
+            own = by_index("index_dynamics", self.index_dynamics, index.name, names)
+            key = (own, index.name) if own else (self.dynamics_of(index), index.dims)
+            groups.setdefault(key, []).append(index)
+        return tuple(Process(tuple(group), key[0]) for key, group in groups.items())
 
     def start(self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
         """Return rough values that meet the constraints: by default, the priors' centres."""
@@ -114,7 +133,7 @@ class Baseline(Component, abstract=True):
         )
 
     def evaluate(self, values: Values, grid: Grid, lift: Lift = as_is) -> Array:
-        """Return log F over the grid, in a shape that broadcasts to (..., population, year, age)."""
+        """Return log F over the grid, shaped to broadcast to (..., population, year, age)."""
         known = {name: lift(f"{self.kind}_{name}", v) for name, v in self.covariates(grid).items()}
         cells = {p.name: grid.spread(p, values[p.name], lift) for p in self.parameters(grid)}
         return self.log_rate({**known, **cells})

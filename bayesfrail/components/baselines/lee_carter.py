@@ -1,15 +1,20 @@
 """The Lee-Carter baseline."""
 
+from dataclasses import KW_ONLY
+
 import numpy as np
 
 from bayesfrail.components import priors, scoring
 from bayesfrail.components.baselines import sweeps
+from bayesfrail.components.baselines.age_period_cohort import AgePeriodCohort
 from bayesfrail.components.baselines.base import Baseline, crude_log_rates
 from bayesfrail.components.parameters import Constraint, Grid, Parameter, Values
 from bayesfrail.components.spec import require_type
+from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
 
 _MOST_SWEEPS = 200
+_MOST_FACTORS = 10
 
 
 class LeeCarter(Baseline):
@@ -19,19 +24,38 @@ class LeeCarter(Baseline):
         a: The prior of each age's mean log rate.
         b: The prior of each age's loading before the constraint, Normal or Smooth. With n ages,
             the default has mean and standard deviation 1/n.
+        factors: With more than one, the terms are b1 × k1 + b2 × k2 + ..., as in `AgePeriodCohort`.
     """
 
     a: priors.Prior = priors.Normal(-4.0, 5.0)
     b: priors.Normal | None = None
+    _: KW_ONLY
+    factors: int = 1
 
     def check(self) -> None:
         """Require priors for a and b."""
         super().check()
         require_type("a", self.a, priors.Prior, "a prior")
         require_type("b", self.b, (priors.Normal, type(None)), "a Normal or Smooth prior")
+        if type(self.factors) is not int or not 1 <= self.factors <= _MOST_FACTORS:
+            raise ModelError(
+                f"factors must be a whole number from 1 to {_MOST_FACTORS}, not {self.factors!r}."
+            )
+
+    @property
+    def _several(self) -> AgePeriodCohort:
+        return AgePeriodCohort(("estimated",) * self.factors, a=self.a, b=self.b)
+
+    def anchors(
+        self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid
+    ) -> dict[str, np.ndarray]:
+        """Return what tells several factors apart."""
+        return self._several.anchors(deaths, exposure, grid) if self.factors > 1 else {}
 
     def parameters(self, grid: Grid) -> tuple[Parameter, ...]:
         """Return a, b and k."""
+        if self.factors > 1:
+            return self._several.parameters(grid)
         share = 1 / len(grid.ages)
         b = self.b or priors.Normal(share, share)
         return (
@@ -42,10 +66,12 @@ class LeeCarter(Baseline):
 
     def log_rate(self, p: Values) -> Array:
         """Return a + bk."""
-        return p["a"] + p["b"] * p["k"]
+        return self._several.log_rate(p) if self.factors > 1 else p["a"] + p["b"] * p["k"]
 
     def start(self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
         """Return the leading singular vectors of the log rates, ages weighted by their deaths."""
+        if self.factors > 1:
+            return self._several.start(deaths, exposure, grid)
         log_rates = crude_log_rates(deaths, exposure)[0]
         a = log_rates.mean(axis=0)
         k = np.linalg.svd((log_rates - a) * np.sqrt(deaths[0].sum(axis=0) + 1), False)[0][:, 0]
@@ -67,7 +93,7 @@ class LeeCarter(Baseline):
         Sweeps crawl where deaths are few or show little trend. Fisher scoring then finishes.
         """
         values = start or self.start(deaths, exposure, grid)
-        if type(self).log_rate is not LeeCarter.log_rate:
+        if self.factors > 1 or type(self).log_rate is not LeeCarter.log_rate:
             return super().fit(deaths, exposure, grid, values, max_steps)
         a, b, k = values["a"], values["b"], values["k"]
         counts, lived = sweeps.with_trace(deaths, exposure)[0], exposure[0]

@@ -6,12 +6,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayesfrail.components.parameters import Parameter, Scalar, Values, check_setting
+from bayesfrail.components import priors
+from bayesfrail.components.parameters import Parameter, Scalar, Setting, Values, check_setting
 from bayesfrail.components.spec import Component
 from bayesfrail.errors import ModelError, suggest
 from bayesfrail.math import Array
 
 Indices = Sequence[Parameter]
+
+ByIndex = Setting | Mapping[str, Setting] | None
+"""One setting for all indices, a table of settings by index name, or None for the default."""
 
 Noise = Callable[[tuple[int, ...]], np.ndarray]
 """Given a shape (sample, ..., step), returns standard normals, or zeros for the mean path.
@@ -96,14 +100,34 @@ def check_by_index(name: str, setting: Any, low: float = -np.inf, high: float = 
             check_setting(name, item, low, high)
 
 
+def check_volatility(setting: Any) -> None:
+    """Check a `ByIndex` setting that must be above zero."""
+    check_by_index("volatility", setting, 0.0)
+    if 0 in (setting.values() if isinstance(setting, Mapping) else [setting]):
+        raise ModelError("A volatility must be above 0.")
+
+
+def by_index(name: str, setting: Any, index: str, known: Sequence[str]) -> Any:
+    """Return what a setting, which may be a table by the `known` index names, gives one index."""
+    if not isinstance(setting, Mapping):
+        return setting
+    for key in sorted(setting.keys() - set(known)):
+        raise ModelError(f"{name} is given for '{key}', which is no index. {suggest(key, known)}")
+    return setting.get(index)
+
+
 def index_scalar(name: str, setting: Any, default: Any, index: Parameter, group: Indices) -> Scalar:
-    """Return the scalar "<index>_<name>" of one index of a `group`, from such a setting."""
-    if isinstance(setting, Mapping):
-        names = [member.name for member in group]
-        for key in setting.keys() - names:
-            raise ModelError(
-                f"{name} is given for '{key}', which is no index. {suggest(key, names)}"
-            )
-        setting = setting.get(index.name)
-    chosen = default if setting is None else setting
+    """Return the scalar "<index>_<name>" of one index of a `group`, from a `ByIndex` setting."""
+    given = by_index(name, setting, index.name, [member.name for member in group])
+    chosen = default if given is None else given
     return Scalar(f"{index.name}_{name}", chosen, by_population=index.by_population)
+
+
+def default_drift(index: Parameter) -> priors.Prior:
+    """Return a prior under which log rates mostly trend by less than 10% a year."""
+    return priors.Normal(0.0, 0.05 * index.unit)
+
+
+def default_volatility(index: Parameter) -> priors.Prior:
+    """Return a prior for yearly shocks to log rates: median 2%, and 90% within 0.4% to 10%."""
+    return priors.LogNormal(float(np.log(0.02 * index.unit)), 1.0)

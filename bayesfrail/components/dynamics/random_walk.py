@@ -1,6 +1,5 @@
 """The paper's dynamics: a random walk with drift, in any number of dimensions."""
 
-from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
@@ -8,28 +7,20 @@ import numpy as np
 from bayesfrail import math
 from bayesfrail.components import priors
 from bayesfrail.components.dynamics.base import (
+    ByIndex,
     Dynamics,
     Indices,
     Noise,
     StepBuilder,
     check_by_index,
+    check_volatility,
+    default_drift,
+    default_volatility,
     index_scalar,
 )
-from bayesfrail.components.parameters import Parameter, Scalar, Setting, Values, check_setting
+from bayesfrail.components.parameters import Scalar, Setting, Values, check_setting
 from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
-
-ByIndex = Setting | Mapping[str, Setting] | None
-
-
-def default_drift(index: Parameter) -> priors.Prior:
-    """Return a prior under which log rates mostly trend by less than 10% a year."""
-    return priors.Normal(0.0, 0.05 * index.unit)
-
-
-def default_volatility(index: Parameter) -> priors.Prior:
-    """Return a prior for yearly shocks to log rates: median 2%, and 90% within 0.4% to 10%."""
-    return priors.LogNormal(float(np.log(0.02 * index.unit)), 1.0)
 
 
 class RandomWalk(Dynamics):
@@ -52,10 +43,9 @@ class RandomWalk(Dynamics):
     def check(self) -> None:
         """Require a positive volatility and a correlation between −1 and 1."""
         check_by_index("drift", self.drift)
-        check_by_index("volatility", self.volatility, 0.0)
-        given = self.volatility.values() if isinstance(self.volatility, Mapping) else ()
-        if 0 in (self.volatility, *given) or self.correlation == -1:
-            raise ModelError("A volatility must be above 0, and a correlation above -1.")
+        check_volatility(self.volatility)
+        if self.correlation == -1:
+            raise ModelError("correlation must be above -1.")
         if self.correlation is not None:
             check_setting("correlation", self.correlation, -1.0, 1.0)
 
@@ -96,15 +86,23 @@ class RandomWalk(Dynamics):
             drift = scalars[f"{index.name}_drift"]
             found[drift.name] = changes.mean(axis=-1)
             centred = changes - (found[drift.name][..., None] if drift.estimated else drift.typical)
-            freedom = changes.shape[-1] - drift.estimated
-            found[f"{index.name}_volatility"] = np.sqrt((centred**2).sum(axis=-1) / freedom)
             rest.append(centred)
+        found |= self.spread(indices, rest)
+        return {name: value for name, value in found.items() if scalars[name].estimated}
+
+    def spread(self, indices: Indices, errors: list[np.ndarray]) -> dict[str, np.ndarray]:
+        """Return the volatilities and correlations of each index's errors about its drift."""
+        scalars = {scalar.name: scalar for scalar in self.scalars(indices)}
+        found, rest = {}, list(errors)
+        for index, centred in zip(indices, errors, strict=True):
+            freedom = centred.shape[-1] - scalars[f"{index.name}_drift"].estimated
+            found[f"{index.name}_volatility"] = np.sqrt((centred**2).sum(axis=-1) / freedom)
         for first, second in combinations(range(len(indices)), 2):
             lead, other = _unit(rest[first]), _unit(rest[second])
             correlation = np.clip((lead * other).sum(axis=-1), -1.0, 1.0)
             found[_correlation_name(indices, first, second)] = correlation
             rest[second] = other - correlation[..., None] * lead
-        return {name: value for name, value in found.items() if scalars[name].estimated}
+        return found
 
     def project(self, indices: Indices, values: Values, length: int, noise: Noise) -> Values:
         """Return the next `length` values of each index."""
