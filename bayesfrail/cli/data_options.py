@@ -24,7 +24,7 @@ _FORMAT = "File format (seldom needed)"
 Files = Annotated[
     list[Path] | None,
     typer.Argument(
-        metavar="[FILE]...",
+        metavar="FILE",
         help="Deaths and exposures: HMD files, a folder or zip of them, one table, or two "
         "age-by-year matrices. With no file, a simulated example.",
         show_default=False,

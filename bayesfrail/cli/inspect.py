@@ -62,7 +62,7 @@ def _window(data: "MortalityData") -> dict[str, str]:
     for name in data.populations or (None,):
         rates = data.select(population=name).rates.sel(age=ages).dropna("year", how="all")
         if rates.size:
-            last = rates[-1]
-            each = ", ".join(f"{r:.4g} at {a}" for a, r in zip(ages, last.values, strict=True))
+            last = rates[-1].dropna("age")
+            each = ", ".join(f"{float(rate):.4g} at age {int(rate['age'])}" for rate in last)
             facts[f"Rates, {name}" if name else "Rates"] = f"{each} in {int(last['year'])}"
     return facts

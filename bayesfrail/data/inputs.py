@@ -9,8 +9,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from bayesfrail import limits
-from bayesfrail.data.parsing.sheets import check_bytes, is_workbook, unzip
+from bayesfrail.data.parsing.sheets import check_bytes, is_workbook, read_limited, unzip
 from bayesfrail.errors import ArgumentError, DataError, suggest
 
 _DEPTH = 3
@@ -32,10 +31,8 @@ class Entry(NamedTuple):
 def list_files(source: Any) -> tuple[list[Entry], bool]:
     """Return the files of `source`, and whether it is a collection (a folder or a zip)."""
     if hasattr(source, "read"):
-        content = source.read(limits.MAX_FILE_BYTES + 1)
-        raw = content.encode() if isinstance(content, str) else content
         name = Path(str(getattr(source, "name", "the open file"))).name
-        check_bytes(name, len(raw))
+        raw = read_limited(name, source)
         return _unzip(name, io.BytesIO(raw)) or ([Entry(name, len(raw), lambda: raw)], False)
     if not isinstance(source, str | os.PathLike):
         raise ArgumentError(
@@ -73,11 +70,9 @@ def _entry(path: Path) -> Entry:
     def load() -> bytes:
         try:
             with path.open("rb") as file:
-                raw = file.read(limits.MAX_FILE_BYTES + 1)  # A pipe has no size to check first.
+                return read_limited(path.name, file)
         except OSError as error:
             raise _unreadable(path, error) from error
-        check_bytes(path.name, len(raw))
-        return raw
 
     return Entry(path.absolute().as_posix(), path.stat().st_size, load)
 

@@ -33,7 +33,8 @@ def name_tables(records: pd.DataFrame, found: Survey) -> Named:
             place = places.pop(key)
             key = columns.get(key.casefold()) or columns.get(place.casefold()) or ""
         records.loc[mine, "population"] = key
-    _name_after_files(records, {i: t for i, t in silent.items() if not t.is_hmd}, places)
+    if len(found.tables) > 1:
+        _name_after_files(records, {i: t for i, t in silent.items() if not t.is_hmd}, places)
     others = [label for label in records["population"].unique() if label and label not in places]
     return Named(places, others if places else [])
 

@@ -127,14 +127,14 @@ def _doubt_absent_rows(
     top: Surface, deaths: xr.DataArray, exposure: xr.DataArray, records: pd.DataFrame, found: Survey
 ) -> None:
     """Warn of a table that seems to have rows only where somebody died."""
+    if np.nanmin(top.values.values) not in (1, 2):
+        return
     listed = np.zeros(top.values.shape, bool)
     years, ages = (top.values[axis].values for axis in ("year", "age"))
     records = records[records["year"].isin(years) & records["age"].isin(ages)]
     listed[records["year"] - years[0], records["age"] - ages[0]] = True
     absent = top.values.copy(data=~listed & listed.any(axis=1, keepdims=True)).sel(deaths.coords)
-    both_absent = absent.values & np.isnan(exposure.values)
-    few = np.nanmin(top.values.values) in (1, 2)
-    if few and (cells := int(np.sum(absent.values & (exposure.values > 0) | both_absent))):
+    if cells := int(np.sum(absent.values & (exposure.values != 0))):
         found.doubt(
             f"{top.name} has no zeros, and no row for {count(cells, 'cell')}, read as missing. If "
             "nobody died there, add the rows with 0: leaving them out overstates mortality."
@@ -142,7 +142,7 @@ def _doubt_absent_rows(
 
 
 def _check_units(records: pd.DataFrame, found: Survey) -> None:
-    for index, column in records[["table", "column"]].drop_duplicates().to_numpy():
+    for index, column in sorted(set(zip(records["table"], records["column"], strict=True))):
         table = found.tables[index]
         name = table.header.names[column]
         scaled = r"thousand|million|per ?(10|mille|cent)|%|(?<!\d)000"

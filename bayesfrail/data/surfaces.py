@@ -50,13 +50,13 @@ def build(records: pd.DataFrame, found: Survey, window: Mapping[str, Range]) -> 
     years, ages = (np.arange(records[a].min(), records[a].max() + 1) for a in ("year", "age"))
     grid.check_cells(1, len(years), len(ages), name)
     sides = []
-    for excluded in (-1, 1):
-        part = records[records["side"] != excluded]
+    year, age, side, value = (records[c].to_numpy() for c in ("year", "age", "side", "value"))
+    for part in (side != -1, side != 1):
         array = np.full((len(years), len(ages)), np.nan)
-        array[part["year"] - years[0], part["age"] - ages[0]] = part["value"]
+        array[year[part] - years[0], age[part] - ages[0]] = value[part]
         sides.append(xr.DataArray(array, {"year": years, "age": ages}, ("year", "age")))
     _check_period(sides[0].values, name)
-    changes = tuple(np.unique(records["year"][records["side"] != 0]).tolist())
+    changes = tuple(np.unique(year[side != 0]).tolist())
     return Surface(name, sides[0], sides[1], open_age, changes)
 
 
@@ -77,15 +77,14 @@ def _single(records: pd.DataFrame, axis: str, found: Survey, name: str) -> pd.Da
                     f"{table.where(band)}: {axis} {table.written(band, axis)!r} is {kind}. "
                     f"{_SINGLE}: get the data in that form{partly}."
                 )
-        labels = (found.tables[band["table"]].written(band, axis) for _, band in bands.iterrows())
+        written = (found.tables[band["table"]].written(band, axis) for _, band in bands.iterrows())
         found.notes.append(
-            f"{name}: left out the grouped {axis}s {listing(dict.fromkeys(labels), 4)}."
+            f"{name}: left out the grouped {axis}s {listing(dict.fromkeys(written), 4)}."
         )
         records = records[~wide]
     # Bands are often labelled by their first value alone.
-    labels = np.unique(
-        records[axis][records["inside"]] if records["inside"].any() else records[axis]
-    )
+    inside = records["inside"].to_numpy()
+    labels = np.unique(records[axis].to_numpy()[inside | ~inside.any()])
     steps = np.diff(labels)
     twice = (steps[1:] == steps[:-1]) & (steps[1:] > 1)
     if (
@@ -135,14 +134,14 @@ def _open_group(records: pd.DataFrame, found: Survey, name: str) -> tuple[pd.Dat
 
 def _check_cells(records: pd.DataFrame, found: Survey) -> None:
     """Refuse duplicates and unusable numbers inside the window."""
-    records = records[records["inside"]]
-    repeats = records[records.duplicated(["year", "age", "side"])]
-    if len(repeats):
-        second = repeats.iloc[0]
+    inside = records["inside"].to_numpy()
+    repeats = inside & records.duplicated(["year", "age", "side"]).to_numpy()
+    if repeats.any():
+        second = records[repeats].iloc[0]
         same = (records["year"] == second["year"]) & (records["age"] == second["age"])
-        raise _duplicate(records[same].iloc[0], second, len(repeats), found)
-    faulty = records[records["fault"] != ""].sort_values("row", kind="stable")
-    if len(faulty):
+        raise _duplicate(records[same].iloc[0], second, int(repeats.sum()), found)
+    if (bad := inside & (records["fault"].to_numpy() != "")).any():
+        faulty = records[bad].sort_values("row", kind="stable")
         record = faulty.iloc[0]
         table = found.tables[record["table"]]
         more = f" The same goes for {grid.count(len(faulty) - 1, 'more cell')}."

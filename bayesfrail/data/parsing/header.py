@@ -53,7 +53,8 @@ def find(rows: Rows, named: Mapping[str, str]) -> Header | None:
     for place, i in enumerate(filled):
         if best and i >= best.first_data_row:
             break
-        best = _try(rows, i, filled[place + 1 : place + 1 + _LOOKAHEAD], named) or best
+        if len(rows[i]) > 1:
+            best = _try(rows, i, filled[place + 1 : place + 1 + _LOOKAHEAD], named) or best
     return best
 
 
@@ -145,7 +146,7 @@ def complete(sheet: Sheet, header: Header, named: Mapping[str, str]) -> None:
     for j, found in list(columns.items()):
         if found.get("quantity") == "value":
             del found["quantity"]
-            if not found and all(words.text(cell(row, j)).isalpha() for row in body if row):
+            if not found and all(words.text(cell(row, j))[:1].isalpha() for row in body if row):
                 del columns[j]  # Such as Eurostat's freq, which is A for annual.
     initial = [j for j in columns if "initial" in names[j].lower()]
     if any(f.get("quantity") == "exposure" for j, f in columns.items() if j not in initial):
@@ -173,7 +174,9 @@ def complete(sheet: Sheet, header: Header, named: Mapping[str, str]) -> None:
 def _second_row(sheet: Sheet, header: Header) -> None:
     """Join a row of group names, such as Males over Deaths and Exposure, to the header."""
     width = max(len(header.names), len(sheet.rows[header.first_data_row]))
-    for upper, lower in ((header.row - 1, header.row), (header.row, header.row + 1)):
+    # pandas writes the names of the row labels on a third row.
+    for upper in (header.row - 1, header.row, header.row - 2)[: 2 if header.columns else 3]:
+        lower = upper + 1
         if upper < 0 or lower >= header.first_data_row:
             continue
         joined, group = {}, {}
@@ -187,8 +190,9 @@ def _second_row(sheet: Sheet, header: Header) -> None:
         joined = {j: found for j, found in joined.items() if set(found) & set(AXES) == axes}
         if joined and sum(map(bool, groups)) > 1:
             header.columns = joined
+            rows = sheet.rows[upper : max(lower, header.row) + 1]
             header.names = [
-                " ".join(words.text(cell(sheet.rows[i], j)) for i in (upper, lower)).strip()
+                " ".join(filter(None, (words.text(cell(row, j)) for row in rows)))
                 for j in range(width)
             ]
             header.row = upper

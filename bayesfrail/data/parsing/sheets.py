@@ -50,6 +50,15 @@ def check_bytes(name: str, size: int, unzipped: bool = False) -> None:
         )
 
 
+def read_limited(name: str, file: Any, unzipped: bool = False) -> bytes:
+    """Read an open file, whose size may be unknown, and stop at the limit."""
+    content = io.BytesIO()
+    while piece := file.read(2**20):
+        content.write(piece.encode() if isinstance(piece, str) else piece)
+        check_bytes(name, content.tell(), unzipped)
+    return content.getvalue()
+
+
 def _check_fields(name: str, rows: int, fields: int) -> None:
     if rows > 2 * limits.MAX_CELLS or fields > 10 * limits.MAX_CELLS:
         raise LimitError(
@@ -81,10 +90,9 @@ def from_bytes(
     """Tell a file's format from its content. `wanted` are the sheets to take from a workbook."""
     if raw.startswith(b"\x1f\x8b"):
         try:
-            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limits.MAX_FILE_BYTES + 1)
+            raw = read_limited(name, gzip.GzipFile(fileobj=io.BytesIO(raw)), unzipped=True)
         except (OSError, EOFError, zlib.error) as error:
             raise DataError(f"{name} is a damaged gzip file ({error}). Fetch it again.") from error
-        check_bytes(name, len(raw), unzipped=True)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name} is an old (.xls) or password-protected workbook. {_FORMATS}")
     if raw.startswith((b"PK\x03\x04", b"PAR1")):
@@ -247,7 +255,7 @@ def from_object(name: str, source: pd.DataFrame | pd.Series | xr.DataArray | xr.
         for column in frame.columns
     ]
     index = ["" if level is None or level in names else level for level in frame.index.names]
-    parts = (frame.index.to_frame(index=False, allow_duplicates=True), frame)
+    parts = (frame.index.set_names(range(len(index))).to_frame(index=False), frame)
     left, right = (p.astype(object).where(p.notna(), "").to_numpy().tolist() for p in parts)
     rows = [index + names, *(a + b for a, b in zip(left, right, strict=True))]
     return Sheet(name, rows, range(len(rows)), kind, hints)
