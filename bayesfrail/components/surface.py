@@ -56,13 +56,12 @@ class Surface:
         self, model: Model, data: MortalityData, history: MortalityData | None = None
     ) -> None:
         self.model, self.data, self.history = model, data, history
-        cohorts = model.baseline.cohorts(data.years, data.ages)
-        self.grid = grid = Grid(data.years, data.ages, cohorts, data.populations)
-        self.selection = SELECTIONS[model.selection](grid)
-        self.covered = np.broadcast_to(np.isin(grid.births, cohorts), grid.shape)
         self.shock_years = model.shocks.years_in(data) if model.shocks else ()
-        self._ordinary = ~np.isin(grid.years, self.shock_years)[:, None]
-        self.counted = data.observed.values.reshape(grid.shape) & self.covered & self._ordinary
+        self._ordinary = data.without_years(self.shock_years)
+        self.grid = grid = model.baseline.grid(self._ordinary)
+        self.selection = SELECTIONS[model.selection](grid)
+        self.covered = np.broadcast_to(np.isin(grid.births, grid.cohorts), grid.shape)
+        self.counted = self._ordinary.observed.values.reshape(grid.shape) & self.covered
         self.deaths = np.where(self.counted, data.deaths.values.reshape(grid.shape), 0.0)
         self.exposure = np.where(self.counted, data.exposure.values.reshape(grid.shape), 0.0)
 
@@ -135,8 +134,7 @@ class Surface:
 
     @cached_property
     def _observed_rates(self) -> np.ndarray:
-        rates = self.data.rates.values.reshape(self.grid.shape)
-        return fill_gaps(np.where(self._ordinary, rates, np.nan))
+        return fill_gaps(self._ordinary.rates.values.reshape(self.grid.shape))
 
     @cached_property
     def observed_hazard(self) -> np.ndarray:
@@ -208,10 +206,11 @@ class Surface:
         known = {**self.fixed, **values}
         ordered = [name for name in (*self.scalars, *self.parameters) if name in values]
         named = {name: ((*leading, *self.dims_of(name)), values[name]) for name in ordered}
-        for law in self.laws:
-            for parameter, value in law.derived(known, self.grid):
-                if np.ndim(value) == len(leading) + len(parameter.dims):
-                    named[parameter.name] = ((*leading, *parameter.dims), value)
+        derived = [pair for law in self.laws for pair in law.derived(known, self.grid)]
+        derived += [pair for p in self.processes for pair in p.dynamics.derived(p.indices, known)]
+        for parameter, value in derived:
+            if np.ndim(value) == len(leading) + len(parameter.dims):
+                named[parameter.name] = ((*leading, *parameter.dims), value)
         used = {dim for dims, _ in named.values() for dim in dims} - set(leading)
         return xr.Dataset(named, {dim: self.grid.labels(dim) for dim in sorted(used)})
 

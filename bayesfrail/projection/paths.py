@@ -56,7 +56,7 @@ class Paths:
 
     @cached_property
     def count_values(self) -> Values:
-        """The scalars of future deaths, shaped to broadcast over (sample, population, year, age)."""
+        """The scalars of future deaths, which broadcast over (sample, population, year, age)."""
         return self.fit.surface.count_values(self.values)
 
     @cached_property
