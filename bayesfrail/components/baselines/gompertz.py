@@ -1,7 +1,5 @@
 """The Gompertz baseline."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from bayesfrail.components import priors, scoring
@@ -28,7 +26,10 @@ class Gompertz(Baseline):
     mid_level: priors.Prior = priors.Normal(-4.0, 3.0)
     slope: priors.Prior = priors.Normal(0.1, 0.1)
 
-    usual_ages: ClassVar[tuple[int, int]] = (20, 100)
+    @property
+    def usual_ages(self) -> tuple[int, int]:
+        """Adult ages."""
+        return 20, 100
 
     def check(self) -> None:
         """Require priors."""
