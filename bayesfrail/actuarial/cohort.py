@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from bayesfrail.actuarial.closure import MAX_AGE, close_rates
-from bayesfrail.actuarial.rates import age_in, in_blocks, span
+from bayesfrail.actuarial.closure import BASE_AGES, MAX_AGE, close_rates
+from bayesfrail.actuarial.rates import age_in, along_age, in_blocks, span
 from bayesfrail.errors import ArgumentError
 
 
@@ -33,12 +33,18 @@ def cohort_rates(
             f"Those aged {age} in {stop} need rates up to {stop + length - 1}, but the rates end "
             f"in {last_year}. Use a forecast that reaches that far, or an earlier cohort."
         )
-    steps = np.arange(length)
-    rows = np.arange(stop - start + 1)[:, None] + steps
+    youngest, oldest = span(rates, "age")
+    given = min(max(oldest - age + 1, 0), length)
+    rows, steps = np.arange(stop - start + 1)[:, None], np.arange(length)
 
     def diagonals(block: xr.DataArray) -> xr.DataArray:
-        closed = close_rates(block, max_age).sel(age=slice(age, None)).transpose(..., "year", "age")
-        frame = closed.sel(year=slice(start, stop))
-        return frame.copy(data=closed.to_numpy()[..., rows, steps])
+        block = block.transpose(..., "year", "age")
+        met = block.to_numpy()[..., rows + steps[:given], age - youngest + steps[:given]]
+        if given < length:
+            base = block.isel(year=slice(given, None), age=slice(-BASE_AGES, None))
+            added = close_rates(base, max_age).to_numpy()[..., given - length :]
+            later = steps[: length - given]
+            met = np.concatenate([met, added[..., rows + later, later]], axis=-1)
+        return along_age(block.isel(year=slice(len(rows))), met, age)
 
-    return in_blocks(rates.sel(year=slice(start, stop + length - 1)), diagonals)
+    return in_blocks(rates.sel(year=slice(start, stop + length - 1)), diagonals).rename(rates.name)

@@ -11,11 +11,20 @@ by each person who enters it are q / m.
 Under both, infants who die do so early in the year, by the rule of Andreev and Kingkade.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from bayesfrail.actuarial.closure import MAX_AGE, OLDEST_AGE, close_rates
-from bayesfrail.actuarial.rates import age_in, along_age, in_blocks, span, values_by_age
+from bayesfrail.actuarial.rates import (
+    age_in,
+    along_age,
+    in_blocks,
+    listed_ages,
+    span,
+    values_by_age,
+)
 from bayesfrail.errors import require_choice
 from bayesfrail.limits import whole_number
 
@@ -78,7 +87,7 @@ def survival(
 
 def period_life_expectancy(
     rates: xr.DataArray,
-    age: int,
+    age: int | Sequence[int],
     *,
     max_age: int = MAX_AGE,
     convention: str = "paper",
@@ -87,19 +96,28 @@ def period_life_expectancy(
     """Return the years (...) that a life of exact `age` can expect under `rates` (..., age).
 
     The rates are closed first. The defaults give the paper's formula at every age above 0.
-    Given a cohort's rates, from `cohort_rates`, this is the cohort life expectancy.
+    Given a cohort's rates, from `cohort_rates`, this is the cohort life expectancy. A list of
+    ages adds the dimension `age`.
     """
     first, _ = span(rates, "age")
     last = last_table_age(first, max_age, convention)
-    age = age_in(age, first, last)
+    wanted = [age_in(one, first, last) for one in listed_ages(age)]
+    starts = sorted(set(wanted))
 
     def expectancy(block: xr.DataArray) -> xr.DataArray:
-        closed = close_rates(block, last).sel(age=slice(age, None))
-        dying, lived = _one_year(values_by_age(closed), age, convention, sex)
-        total = np.einsum("...i,...i->...", alive_from(dying)[..., :-1], lived)
-        return closed.isel(age=0, drop=True).copy(data=total)
+        closed = close_rates(block, last).sel(age=slice(starts[0], None))
+        dying, lived = _one_year(values_by_age(closed), starts[0], convention, sex)
+        found, stop = {last + 1: np.zeros(dying.shape[:-1])}, last + 1
+        for start in reversed(starts):
+            stretch = np.s_[..., start - starts[0] : stop - starts[0]]
+            alive = alive_from(dying[stretch])
+            inside = np.einsum("...i,...i->...", alive[..., :-1], lived[stretch])
+            found[start], stop = inside + alive[..., -1] * found[stop], start
+        return along_age(closed, np.stack([found[one] for one in wanted], axis=-1), 0)
 
-    return in_blocks(rates, expectancy).rename("life_expectancy").assign_attrs(units="years")
+    years = in_blocks(rates, expectancy).assign_coords(age=wanted)
+    years = years if np.ndim(age) else years.isel(age=0, drop=True)
+    return years.rename("life_expectancy").assign_attrs(units="years")
 
 
 def life_table(
@@ -157,7 +175,9 @@ def _one_year(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the chance of dying in each age, and the years lived in it by one who enters."""
     dying = _dying(rates, first, convention, sex)
-    lived = np.divide(dying, rates, out=np.ones_like(dying), where=rates != 0)
+    with np.errstate(invalid="ignore"):
+        lived = dying / rates
+    lived[rates == 0] = 1.0
     if convention == "hmd":
         dying[..., -1] = 1.0
         lived[..., -1] = 1.0 / np.where(rates[..., -1] > 0, rates[..., -1], np.nan)

@@ -1,5 +1,6 @@
 """A portfolio of pensions, and the payments that it can expect under given death rates."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -35,16 +36,19 @@ class Portfolio:
     """Pensions for life. Make one with `Portfolio.read` or `Portfolio.from_frame`.
 
     `members` has a row for each row given, with `age`, `start_age`, the row's whole yearly
-    `amount`, and `population` (empty if none was given).
+    `amount`, and `population` (empty if none was given). `sha256` is the digest of its file.
     """
 
     members: pd.DataFrame
     name: str = "portfolio"
+    sha256: str = ""
 
     @classmethod
     def read(cls, path: PathLike) -> "Portfolio":
         """Read a CSV file with the columns that `from_frame` lists."""
-        return cls.from_frame(read_table(path), name=Path(path).name)
+        file = Path(path).expanduser()
+        portfolio = cls.from_frame(read_table(file), name=file.name)
+        return replace(portfolio, sha256=hashlib.sha256(file.read_bytes()).hexdigest())
 
     @classmethod
     def from_frame(cls, table: pd.DataFrame, *, name: str = "portfolio") -> "Portfolio":
@@ -88,6 +92,14 @@ class Portfolio:
             f"{self.members['amount'].sum():,.0f} a year"
         )
 
+    def check_ages(self, first_age: int, max_age: int) -> None:
+        """Raise `DataError` unless a table from `first_age` to `max_age` holds every member."""
+        members = self.members
+        young = f"the rates start at age {first_age}. Fit younger ages, or remove the row."
+        _refuse_rows(members, members["age"].to_numpy() < first_age, self.name, young)
+        old = f"the table ends at age {max_age}. Raise max_age, or remove the row."
+        _refuse_rows(members, members["start_age"].to_numpy() >= max_age, self.name, old)
+
     def places(self, populations: Sequence[str], sex: str | None) -> np.ndarray:
         """Return each row's position among `populations`; all 0 if the rates have just one."""
         given = self.members["population"]
@@ -128,12 +140,9 @@ def run_off(
     (...), and the `stressed_value` with every death probability lowered by the share `cut`.
     """
     payments, curve = payments or Payments(), as_curve(interest)
-    members, name = portfolio.members, portfolio.name
+    members = portfolio.members
     first_age, (first_year, last_year) = span(rates, "age")[0], span(rates, "year")
-    too_young = f"the rates start at age {first_age}. Fit younger ages, or remove the row."
-    _refuse_rows(members, members["age"].to_numpy() < first_age, name, too_young)
-    too_old = f"the table ends at age {max_age}. Raise max_age, or remove the row."
-    _refuse_rows(members, members["start_age"].to_numpy() >= max_age, name, too_old)
+    portfolio.check_ages(first_age, max_age)
     youngest = int(members["age"].min())
     length = max_age - youngest
     if first_year + length - 1 > last_year:

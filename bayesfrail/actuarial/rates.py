@@ -1,6 +1,6 @@
 """What every actuarial function asks of its death rates, and how it walks through them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -38,6 +38,14 @@ def age_in(age: int, first: int, last: int) -> int:
             "Choose an age in that range, or use data that includes this age."
         )
     return age
+
+
+def listed_ages(age: int | Sequence[int]) -> list[int]:
+    """Return one age, or several, as a list of whole numbers that is not empty."""
+    ages = list(age) if np.ndim(age) else [age]  # type: ignore[arg-type]
+    if not ages:
+        raise ArgumentError("The list of ages is empty. Give at least one.")
+    return [whole_number("age", one, 0) for one in ages]
 
 
 def values_by_age(rates: xr.DataArray) -> np.ndarray:

@@ -1,0 +1,103 @@
+"""Where a forecast's uncertainty comes from, and what frailty does to it."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bayesfrail.components.counts import Poisson
+from bayesfrail.components.surface import Surface
+from bayesfrail.errors import ArgumentError, FitError
+from bayesfrail.inference.draws import spaced
+from bayesfrail.inference.estimate import Estimate
+from bayesfrail.inference.likelihood.em import fit_laws
+from bayesfrail.inference.methods import Options, as_fit
+from bayesfrail.projection.paths import Paths
+
+SOURCES = ("process", "drift and volatility", "frailty", "other parameters", "misfit")
+
+Measure = Callable[[xr.DataArray], xr.DataArray]
+"""Turns rates (sample, ..., year, age) into a quantity (sample, ..., year)."""
+
+
+def variance_by_source(paths: Paths, measure: Measure) -> xr.DataArray:
+    """Return the variance of `measure` from each of `SOURCES`, (source, [population,] year).
+
+    By the law of total variance. The paths are run without noise, then with the indices' shocks,
+    then with misfit too, on the same random numbers. The variance between the noise-free paths is
+    split by regression: first on the frailty parameters, then on those of the dynamics as well.
+    Parameters are never moved one at a time, because the posterior ties them together.
+    """
+
+    def run(noise: Collection[str]) -> xr.DataArray:
+        return measure(replace(paths, noise=tuple(noise)).rates()).transpose("sample", ...)
+
+    surface, model = paths.fit.surface, paths.fit.model
+    frame = run(())
+    quiet = frame.values.reshape(len(frame), -1)
+    shocked = run(["process"]).values.reshape(quiet.shape) if "process" in paths.noise else quiet
+    more = set(paths.noise) - {"process"} and (model.misfit, model.shocks) != (None, None)
+    whole = run(paths.noise).values.reshape(quiet.shape) if more else shocked
+    frailty = _standardised(paths, [scalar.name for scalar in surface.frailty_scalars])
+    dynamics = _standardised(paths, [scalar.name for scalar in surface.dynamics_scalars])
+    curved = np.hstack([frailty, _products(frailty, frailty), frailty**3])
+    both = np.hstack([curved, dynamics, _products(frailty, dynamics)])
+    total = _unexplained(quiet, curved[:, :0])
+    after_frailty = np.minimum(_unexplained(quiet, curved), total)
+    rest = np.minimum(_unexplained(quiet, both), after_frailty)
+    parts = [(shocked - quiet).var(axis=0), after_frailty - rest, total - after_frailty, rest]
+    values = np.array([*parts, (whole - shocked).var(axis=0)])
+    labels = frame.isel(sample=0, drop=True).expand_dims(source=list(SOURCES))
+    return labels.copy(data=values.reshape(labels.shape)).drop_attrs().rename("variance")
+
+
+def _standardised(paths: Paths, names: Sequence[str]) -> np.ndarray:
+    """Return the elements of these parameters that vary between draws, (sample, element)."""
+    count = paths.draws.sizes["sample"]
+    columns = np.hstack(
+        [np.empty((count, 0)), *(paths.values[n].reshape(count, -1) for n in names)]
+    )
+    columns = columns[:, np.ptp(columns, axis=0) > 0]
+    return (columns - columns.mean(axis=0)) / columns.std(axis=0)
+
+
+def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def _unexplained(values: np.ndarray, predictors: np.ndarray) -> np.ndarray:
+    """Return each column's residual variance about its least-squares fit, without bias."""
+    design = np.hstack([np.ones((len(values), 1)), predictors])
+    shifted = values - values[0]
+    coefficients, _, rank, _ = np.linalg.lstsq(design, shifted)
+    return ((shifted - design @ coefficients) ** 2).sum(axis=0) / max(len(values) - rank, 1)
+
+
+def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
+    """Return paths of the model with frailty and without, both fitted by maximum likelihood.
+
+    The frailty parameters are held at the fit's estimates. The two share their random numbers,
+    so that frailty is all that sets them apart.
+    """
+    fit = paths.fit
+    if fit.model.frailty is None:
+        raise ArgumentError("This model has no frailty. Fit one that has, to see its effect.")
+    plain = fit.model.replace(counts=Poisson(), likelihood="pseudo", misfit=None, shocks=None)
+    held = {
+        scalar.name: fit.estimates[scalar.name].values for scalar in fit.surface.frailty_scalars
+    }
+    start = {name: fit.estimates[name].values for name in fit.surface.parameters}
+    pair = []
+    for model, frailty in ((plain, held), (plain.replace(frailty=None), {})):
+        surface = Surface(model, fit.data, fit.history)
+        found = fit_laws(surface, frailty, start if frailty else None)
+        if not found.converged:
+            raise FitError(
+                "The maximum likelihood fits with and without frailty did not converge. Fit the "
+                "model without frailty yourself, and pass its forecast as without=."
+            )
+        point = as_fit(surface, Estimate.point(surface, found.values), Options(method="mle"))
+        draws = point.draws.isel(sample=spaced(1, samples))
+        pair.append(replace(paths, fit=point, draws=draws))
+    return pair[0], pair[1]

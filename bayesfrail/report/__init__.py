@@ -1,0 +1,1 @@
+"""Plots, the summary, the HTML report and the Excel workbook."""

@@ -1,0 +1,120 @@
+"""`write_report`: one HTML file that needs no network, runs no script and prints well."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bayesfrail.files import PathLike, atomic_path
+from bayesfrail.projection.overview import by_population, interval
+from bayesfrail.projection.result import Forecast
+from bayesfrail.projection.valuation import money
+from bayesfrail.report import provenance, records, verdict
+from bayesfrail.report.figures import MOST_POPULATIONS, pictures, write_fan_chart
+from bayesfrail.report.summary import Summary, as_summary
+
+__all__ = ["write_fan_chart", "write_report"]
+
+
+def write_report(
+    result: Forecast | Summary,
+    path: PathLike,
+    *,
+    command: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write the report: the answer, whether to trust it, and what it rests on.
+
+    Args:
+        result: A summary from `bf.summarise`, or a forecast for the default one.
+        path: The HTML file to write.
+        command: What makes the report again, for its provenance. By default, lines of Python.
+        overwrite: Whether to replace a file that exists.
+    """
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        environment = Environment(
+            loader=PackageLoader("bayesfrail.report"),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        environment.filters |= {"money": money, "figure": _figure}
+        page = environment.get_template("report.html").render(_context(as_summary(result), command))
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _context(summary: Summary, command: str | None) -> dict[str, Any]:
+    forecast, basis, results = summary.forecast, summary.basis, summary.results
+    fit = forecast.fit
+    curves = {name: repr(p) for name, p in fit.priors.items() if name in fit.surface.parameters}
+    misfit = fit.extras.get("misfit", xr.Dataset())
+    return {
+        "summary": summary,
+        "basis": basis,
+        "fit": fit,
+        "data": fit.data,
+        "years": summary.years,
+        "method": verdict.METHODS[fit.method],
+        "verdict": verdict.overall(summary.checks),
+        "groups": [_group(summary, name) for name in fit.data.populations or [""]],
+        "valuation": results.valuation,
+        "sources": _sources(summary),
+        "pictures": pictures(summary),
+        "most_populations": MOST_POPULATIONS,
+        "scalars": records.scalars(fit, basis.level),
+        "misfit_scales": {name: float(v) for name, v in misfit.items() if v.ndim == 0},
+        "other_priors": curves if records.has_priors(fit) else {},
+        "has_priors": records.has_priors(fit),
+        "assumptions": provenance.assumptions(summary),
+        "origins": provenance.origins(summary),
+        "files": provenance.files(summary),
+        "command": command or provenance.rerun(summary),
+    }
+
+
+def _sources(summary: Summary) -> list[str]:
+    """Return the sources of uncertainty that the forecast has at all."""
+    if summary.results.shares is None:
+        return []
+    variance = summary.results.shares["variance"]
+    return [str(s.source.item()) for s in variance if s.max() > 1e-12 * variance.max()]
+
+
+def _group(summary: Summary, name: str) -> dict[str, Any]:
+    """Return one population's figures, each as a median and the text of its interval."""
+    basis, results = summary.basis, summary.results
+
+    def own(values: xr.DataArray) -> xr.DataArray:
+        return dict(by_population(values))[name]
+
+    def cell(draws: xr.DataArray) -> tuple[str, str]:
+        median, _, ends = interval(draws, basis.level).partition(" (")
+        return median.replace("not available", "–"), ends.removesuffix(")")
+
+    def by_age(values: xr.DataArray) -> dict[int, tuple[str, str]]:
+        return {age: cell(own(values).sel(age=age)) for age in values["age"].values.tolist()}
+
+    period = {f"{summary.years[0] - 1}, observed": by_age(results.period["observed"].isel(year=-1))}
+    period |= {str(y): by_age(results.period["forecast"].sel(year=y)) for y in summary.years}
+    group = {"name": name, "period": period, "cohort": None, "effect": None, "shares": None}
+    if results.cohort is not None:
+        group["cohort"] = {
+            key: by_age(results.cohort[key]) for key in ("life_expectancy", "annuity")
+        }
+    if results.effect is not None:
+        group["effect"] = float(own(results.effect["difference"]).isel(year=-1).median())
+    if results.shares is not None:
+        shares = own(results.shares["share"]).sel(year=summary.years).fillna(0)
+        ahead = own(results.period["forecast"]).sel(age=basis.age, year=summary.years)
+        group["shares"] = dict(zip(shares["source"].values, shares.values.tolist(), strict=True))
+        group["deviations"] = ahead.std("sample").values.tolist()
+    return group
+
+
+def _figure(value: float) -> str:
+    """Return four significant digits, without an exponent where that stays short."""
+    if value and not 1e-6 <= abs(value) < 1e9:
+        return f"{value:.3e}"
+    return np.format_float_positional(value, 4, fractional=False, trim="-").replace("-", "−")

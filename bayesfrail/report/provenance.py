@@ -1,0 +1,113 @@
+"""The assumptions behind a summary, and where it came from, in words."""
+
+from bayesfrail.actuarial.closure import BASE_AGES, MAX_AGE
+from bayesfrail.inference.storage import package_versions
+from bayesfrail.report.summary import Summary
+from bayesfrail.report.verdict import METHODS
+
+_JUMP_OFFS = {
+    "model": "The model's own formula, with no adjustment to the last year's rates.",
+    "fitted": "The fitted rates of the last year.",
+    "observed": "The observed rates of the last year.",
+    "smoothed": "The observed rates of the last year, smoothed across ages.",
+}
+
+
+def assumptions(summary: Summary) -> dict[str, str]:
+    """Return the conventions behind the figures, by heading."""
+    forecast, basis, cohort = summary.forecast, summary.basis, summary.results.cohort
+    data, jump_off = forecast.fit.data, forecast.paths.jump_off
+    first, last = map(int, data.ages[[0, -1]])
+    facts = {
+        "Jump-off": _JUMP_OFFS.get(jump_off, jump_off),
+        "Life table": "The force of mortality is constant within each year of age, so q = 1 − "
+        f"exp(−m). Nothing is counted after exact age {basis.end}."
+        + " Infant deaths fall early in the year, by Andreev and Kingkade's rule."
+        * (first == 0),
+    }
+    if data.open_age is not None and last < basis.end:
+        facts["Oldest ages"] = (
+            f"The open group {last}+ is split into single ages along a logistic curve that keeps "
+            "its life expectancy."
+        )
+    elif last + 1 < basis.end:
+        facts["Oldest ages"] = (
+            f"Above age {last}, each path's rates follow a logistic curve fitted to its ages "
+            f"{max(first, last - BASE_AGES + 1)}–{last}. Error in the shape of that curve is in no "
+            "interval."
+        )
+    if cohort is not None:
+        if "Oldest ages" in facts:
+            share = float(cohort["beyond_data"].sel(age=basis.age).mean())
+            facts["Oldest ages"] += (
+                f" Ages above {last} hold {share:.0%} of the cohort life expectancy at {basis.age}."
+            )
+        facts["Annuities"] = (
+            f"1 a year, paid yearly in advance for life, without increases or expenses, "
+            f"discounted at {basis.interest.describe()}."
+        )
+        youngest = min(basis.cohort_ages)
+        if basis.portfolio is not None:
+            youngest = min(youngest, int(basis.portfolio.members["age"].min()))
+        needed = int(forecast.years[0]) + MAX_AGE - 1 - youngest
+        facts["Cohorts"] = f"Each is followed to age {basis.end}." + (
+            f" For that the same paths are run on from {forecast.years[-1]} to {needed}."
+        ) * bool(needed > forecast.years[-1])
+    return facts
+
+
+def origins(summary: Summary) -> dict[str, str]:
+    """Return the data, the method, the seeds and the versions, by heading."""
+    forecast = summary.forecast
+    fit, data = forecast.fit, forecast.fit.data
+    method = METHODS[fit.method] + ", flat priors" * (fit.settings.get("priors") == "flat")
+    if fit.method == "nuts":
+        method += f", {fit.samples:,} draws"
+    facts = {
+        "Data": f"{data.label}{' (simulated)' * data.simulated}; {data.years[0]}–{data.years[-1]}, "
+        f"ages {data.ages[0]}–{data.ages[-1]}{'+' * (data.open_age is not None)}",
+        "Data notes": " ".join(data.notes),
+        "Model": fit.model.name or "unnamed",
+        "Fit": f"{method}, seed {fit.seed}",
+        "Forecast": f"{forecast.years[0]}–{forecast.years[-1]}, {forecast.samples:,} paths, "
+        f"seed {forecast.paths.seed}",
+    }
+    fitted, now = dict(fit.versions), package_versions()
+    for heading, versions in {"Fitted with": fitted, "Reported with": now}.items():
+        facts[heading] = ", ".join(f"{name} {number}" for name, number in versions.items())
+        if fitted == now:
+            facts["Versions"] = facts.pop(heading)
+    return {heading: text for heading, text in facts.items() if text}
+
+
+def files(summary: Summary) -> list[tuple[str, str]]:
+    """Return the name and the SHA-256 digest of each input file."""
+    fit, portfolio = summary.forecast.fit, summary.basis.portfolio
+    found = [*fit.data.sources, *(fit.history.sources if fit.history else ())]
+    named = [(portfolio.name, portfolio.sha256)] if portfolio and portfolio.sha256 else []
+    return list(dict.fromkeys([*((name, digest) for name, digest in found), *named]))
+
+
+def rerun(summary: Summary) -> str:
+    """Return Python that makes the summary again from the data and the model file."""
+    forecast, basis = summary.forecast, summary.basis
+    fit, paths, curve = forecast.fit, forecast.paths, basis.interest
+    options = {"method": fit.method, "seed": fit.seed}
+    if fit.settings.get("priors") == "flat":
+        options["priors"] = "flat"
+    if fit.method == "nuts":
+        options |= {"chains": fit.posterior.sizes["chain"], "draws": fit.posterior.sizes["draw"]}
+    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    ages = [basis.age, *(age for age in basis.period_ages if age != basis.age)]
+    flat = len(set(curve.rates)) == 1
+    interest = curve.rates[0] if flat else dict(zip(curve.terms, curve.rates, strict=True))
+    portfolio = f", portfolio={basis.portfolio.name!r}" if basis.portfolio else ""
+    return (
+        "# data: the files, years and ages listed; model.toml: the model file shown\n"
+        f"fit = bf.fit(bf.Model.load('model.toml'), data, {arguments}"
+        f"{', history=history' * (fit.history is not None)})\n"
+        f"forecast = bf.forecast(fit, {paths.horizon}, seed={paths.seed}, "
+        f"samples={forecast.samples}, jump_off={paths.jump_off!r}, noise={tuple(paths.noise)})\n"
+        f"summary = bf.summarise(forecast, ages={ages}, level={basis.level}, "
+        f"interest={interest}{portfolio})"
+    )

@@ -1,0 +1,179 @@
+"""`summarise`: the headline figures of a forecast, which every output file shows."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesfrail.actuarial.interest import Interest
+from bayesfrail.actuarial.portfolio import Portfolio
+from bayesfrail.display import html_table, text_table
+from bayesfrail.errors import ArgumentError
+from bayesfrail.files import PathLike
+from bayesfrail.projection.overview import by_population, expectancy_name, interval
+from bayesfrail.projection.result import Forecast
+from bayesfrail.report import records, verdict
+from bayesfrail.report.basis import Basis, choose_basis
+from bayesfrail.report.results import Results, compute
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """The result of `bf.summarise`. Print it, or pass it to `write_report` and `write_workbook`.
+
+    Attributes:
+        forecast: What is summarised.
+        basis, results: The choices made and the draws computed. Not part of the stable API.
+    """
+
+    forecast: Forecast
+    basis: Basis
+    results: Results
+
+    @cached_property
+    def checks(self) -> list[verdict.Check]:
+        """Whether the forecast can be trusted: each finding's `topic`, `status` and `message`."""
+        return verdict.checks(self.forecast)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What else a reader should know, such as what could not be computed and why."""
+        return (*verdict.remarks(self.forecast), *self.results.notes)
+
+    @property
+    def years(self) -> list[int]:
+        """The years shown: 1, 10, 25 and 50 years ahead if the forecast has them, and its last."""
+        years = self.forecast.years.tolist()
+        return [years[ahead - 1] for ahead in (1, 10, 25, 50) if ahead < len(years)] + years[-1:]
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Tidy tables: "rates", "life_expectancy", and those of the other figures that apply."""
+        return records.tables(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the summary as plain values, for JSON."""
+        return records.plain(self)
+
+    def row(self) -> dict[str, Any]:
+        """Return the headline figures in one flat dictionary, for a table of many forecasts.
+
+        The life expectancy is the period one of the last `year`. With several populations, each
+        figure's name ends in the population's.
+        """
+        basis, cohort, year = self.basis, self.results.cohort, self.years[-1]
+        row: dict[str, Any] = {"verdict": verdict.overall(self.checks).status}
+        for scalar in self.forecast.fit.surface.frailty_scalars:
+            row[scalar.name] = float(self.forecast.fit.estimates[scalar.name])
+        row |= {"age": basis.age, "max_age": basis.end, "year": year}
+        draws = {"life_expectancy": self.results.period["forecast"].sel(year=year)}
+        if cohort is not None:
+            draws["annuity"] = cohort["annuity"]
+        for quantity, values in draws.items():
+            for name, one in by_population(values.sel(age=basis.age)):
+                figures = records.spread(one, basis.level)
+                for end, key in (("", "median"), ("_lower", "lower"), ("_upper", "upper")):
+                    row[quantity + end + (name and f"_{name}")] = figures[key]
+        return row
+
+    def __repr__(self) -> str:
+        title, facts = self._title(), self._facts()
+        indent = " " * (max(map(len, facts)) + 4)
+        for name, text in facts.items():
+            lines = (textwrap.wrap(line, _WIDTH - len(indent)) for line in text.split("\n"))
+            facts[name] = f"\n{indent}".join(piece for line in lines for piece in line)
+        lines = text_table(title, facts).split("\n")
+        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), self._facts()).replace("\n", "<br>")
+
+    def _title(self) -> str:
+        return f"Mortality forecast: {self.forecast.fit.data.label}"
+
+    def _facts(self) -> dict[str, str]:
+        forecast, basis, results = self.forecast, self.basis, self.results
+        fit, data, first = forecast.fit, forecast.fit.data, self.years[0]
+        facts = {
+            "data": f"{data.years[0]}–{data.years[-1]}, ages {data.ages[0]}–{data.ages[-1]}"
+            + " (simulated)" * data.simulated,
+            "model": f"{fit.model.name or 'unnamed'}, {verdict.METHODS[fit.method]}",
+            "diagnostics": str(fit.diagnostics),
+        }
+        for scalar in fit.surface.frailty_scalars:
+            text = interval(fit.draws[scalar.name], basis.level, 3)
+            facts[scalar.name.replace("_", " ")] = text + " (fixed)" * (
+                scalar.name in fit.surface.fixed
+            )
+        facts["forecast"] = (
+            f"{first}–{self.years[-1]}, {forecast.samples:,} paths, seed {forecast.paths.seed}; "
+            f"medians and {basis.percent} intervals"
+        )
+        period = results.period
+        last = period["observed"].sel(age=basis.age).isel(year=-1)
+        lines = [f"{basis.measure}, in years", *self._lines(last, f"{first - 1} observed")]
+        for year in self.years:
+            lines += self._lines(period["forecast"].sel(age=basis.age, year=year), str(year))
+        for age in basis.period_ages:
+            if age < basis.age:
+                draws = period["forecast"].sel(age=age).isel(year=-1)
+                name = f"{expectancy_name(age, basis.end)} in {self.years[-1]}"
+                lines += self._lines(draws, name)
+        facts["period"] = "\n".join(lines)
+        if results.cohort is not None:
+            cohort = results.cohort.sel(age=basis.age)
+            lines = [f"aged {basis.age} on 1 January {first}"]
+            lines += self._lines(cohort["life_expectancy"], "life expectancy")
+            lines += self._lines(cohort["annuity"], f"annuity due at {basis.interest.describe()}")
+            facts["cohort"] = "\n".join(lines)
+        if results.valuation is not None:
+            shown = list(results.valuation.facts().items())[:3]
+            facts["portfolio"] = "\n".join(f"{name}: {text}" for name, text in shown)
+        facts["verdict"] = verdict.overall(self.checks).message
+        facts |= {check.topic: check.message for check in self.checks if check.status != "pass"}
+        return facts | ({"notes": "\n".join(self.notes)} if self.notes else {})
+
+    def _lines(self, draws: xr.DataArray, label: str) -> list[str]:
+        return [
+            f"{label}{name and ', '}{name}: {interval(one, self.basis.level)}"
+            for name, one in by_population(draws)
+        ]
+
+
+def summarise(
+    forecast: Forecast,
+    *,
+    ages: int | Sequence[int] | None = None,
+    level: float = 0.9,
+    interest: Interest = 0.03,
+    portfolio: Portfolio | pd.DataFrame | PathLike | None = None,
+) -> Summary:
+    """Work out a forecast's headline figures, and whether they can be trusted.
+
+    Args:
+        forecast: The result of `bf.forecast`.
+        ages: Where to give life expectancies and annuities; the first is the headline. By default
+            65, then 0, 60 and 80, as far as the data has them.
+        level: The probability of the central intervals.
+        interest: A yearly rate such as 0.03, a `YieldCurve`, or spot rates by term.
+        portfolio: Pensions to value, as for `Forecast.portfolio_value`.
+    """
+    if not isinstance(forecast, Forecast):
+        raise ArgumentError(
+            f"A summary is made from a forecast, not {type(forecast).__name__}. "
+            "Pass bf.forecast(fit)."
+        )
+    data = forecast.fit.data
+    basis = choose_basis(data, ages=ages, level=level, interest=interest, portfolio=portfolio)
+    return Summary(forecast, basis, compute(forecast, basis))
+
+
+def as_summary(result: Forecast | Summary) -> Summary:
+    """Return a summary as it is, or that of a forecast with the default choices."""
+    return result if isinstance(result, Summary) else summarise(result)
