@@ -4,7 +4,7 @@ VENV ?= .venv
 WORKERS ?= 2
 
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+INSTALL := $(BIN)/python -m pip install --quiet --editable
 # Test files run side by side, so each keeps its linear algebra to one thread.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
@@ -14,6 +14,8 @@ ifdef BAYESFRAIL_HMD
 override BAYESFRAIL_HMD := $(shell cd "$(BAYESFRAIL_HMD)" && pwd || echo "$(BAYESFRAIL_HMD)")
 export BAYESFRAIL_HMD
 endif
+
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test test-quick test-slow lint notebooks
 

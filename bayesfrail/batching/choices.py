@@ -6,6 +6,7 @@ from typing import Any
 
 from bayesfrail.actuarial.interest import YieldCurve, as_curve
 from bayesfrail.components.api import Gamma, InverseGaussian, Model, Stable, preset
+from bayesfrail.components.parameters import Chosen
 from bayesfrail.errors import ArgumentError, ModelError, require_choice
 from bayesfrail.inference.methods import Options
 
@@ -22,7 +23,7 @@ def choose_model(
 ) -> Model:
     """Return the preset `name`, or the model in that TOML file, with the changes asked for.
 
-    `frailty` is 'none' or a law with an optional fixed variance, as in 'gamma:0.73'.
+    `frailty` is 'none' or a law with an optional variance: 'gamma', 'gamma:0.73', 'gamma:skill'.
     `shock_years` lists years and ranges, as in '1918,2020-2022'. A file is sought from `folder`.
     """
     if isinstance(name, Model):
@@ -39,14 +40,13 @@ def choose_model(
         model = Model.load(path)
     else:
         model = preset(name)
-    changes: dict[str, Any] = {}
     if frailty is not None:
-        changes["frailty"] = _frailty(frailty)
+        model = model.replace(frailty=_frailty(frailty, model))
     if jump_off is not None:
-        changes["jump_off"] = jump_off
+        model = model.replace(jump_off=jump_off)
     if shock_years is not None:
-        changes["shocks"] = choose_years("shock years", shock_years)
-    return model.replace(**changes) if changes else model
+        model = model.with_shock_years(choose_years("shock years", shock_years))
+    return model
 
 
 def choose_settings(*, method: str, priors: str, seed: int, **sampler: Any) -> dict[str, Any]:
@@ -62,19 +62,6 @@ def choose_settings(*, method: str, priors: str, seed: int, **sampler: Any) -> d
             "Leave it out, or use method 'nuts'."
         )
     return settings
-
-
-def _frailty(text: str) -> Any:
-    law, colon, variance = text.strip().lower().replace("=", ":").partition(":")
-    require_choice("frailty", law, ["none", *_LAWS])
-    if not colon:
-        return None if law == "none" else _LAWS[law]()
-    if law == "none" or not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", variance.strip()):
-        raise ArgumentError(
-            f"Cannot read the frailty {text!r}. Give a law alone to estimate its variance, or "
-            "with a variance of at least 0 to fix it, as in gamma:0.73."
-        )
-    return _LAWS[law](variance=float(variance))
 
 
 def choose_interest(given: Any, folder: Path = Path()) -> float | YieldCurve:
@@ -107,3 +94,24 @@ def choose_years(what: str, text: str) -> tuple[int, ...]:
             )
         years.update(span)
     return tuple(sorted(years))
+
+
+def _frailty(text: str, model: Model) -> Any:
+    law, colon, variance = (part.strip() for part in text.lower().replace("=", ":").partition(":"))
+    require_choice("frailty", law, ["none", *_LAWS])
+    if law == "none" and not colon:
+        return None
+    if law != "none":
+        present = getattr(model.frailty, "variance", None)
+        if not colon:
+            return _LAWS[law](variance=present) if isinstance(present, Chosen) else _LAWS[law]()
+        if variance == "skill":
+            from bayesfrail.components.skill import ForecastSkill
+
+            return _LAWS[law](variance=ForecastSkill())
+        if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", variance):
+            return _LAWS[law](variance=float(variance))
+    raise ArgumentError(
+        f"Cannot read the frailty {text!r}. Give a law alone to estimate its variance, as in "
+        "gamma; gamma:0.73 to fix it; or gamma:skill to weigh it by forecast skill."
+    )

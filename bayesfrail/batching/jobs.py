@@ -38,7 +38,7 @@ class Job:
         """Return a digest of all that the results depend on."""
         labels = [self.data.years.tolist(), self.data.ages.tolist(), self.data.populations]
         settings = [self.model.to_toml(), self.fit, self.forecast, self.basis, labels]
-        digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=float).encode())
+        digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode())
         for cells in (self.data.deaths, self.data.exposure):
             digest.update(cells.fillna(-1).values.astype("<f8").tobytes())
         return digest.hexdigest()
@@ -99,7 +99,9 @@ def run_job(job: Job) -> Product:
         try:
             summary = summarise(forecast(fitted, **job.forecast), **job.basis)
             write_tables(summary, folder.joinpath)
-            row = summary.row() | {"converged": fitted.diagnostics.converged}
+            checks = ("converged", "max_rhat", "min_ess", "divergences", "dispersion")
+            row = {name: getattr(fitted.diagnostics, name) for name in checks}
+            row |= {"deviance": fitted.deviance, **summary.row()}
         except Exception as fault:
             error = f"The fit was saved, but its forecast failed: {fault}"
         return Product({path.name: path.read_bytes() for path in folder.iterdir()}, row, error)

@@ -70,11 +70,14 @@ class Store:
         for leftover in (new, old):
             shutil.rmtree(leftover, ignore_errors=True)
         try:
+            if target.exists() and not self._overwrite:
+                shutil.copytree(target, new)  # The same job again: keep what the user added.
             for file, content in files.items():
-                with atomic_path(new / Path(file).name) as scratch:
+                with atomic_path(new / Path(file).name, overwrite=True) as scratch:
                     scratch.write_bytes(content)
             sizes = {file: len(content) for file, content in sorted(files.items())}
-            write_json({"fingerprint": fingerprint, "files": sizes, "row": row}, new / _RECORD)
+            record = {"fingerprint": fingerprint, "files": sizes, "row": row}
+            write_json(record, new / _RECORD, overwrite=True)
             # The table marks a complete run, and this one is not complete yet.
             (self.folder / TABLE).unlink(missing_ok=True)
             if target.exists():
@@ -89,7 +92,7 @@ class Store:
         write_csv(table, self.folder / TABLE, overwrite=True)
 
     def _listed(self) -> set[str]:
-        """Return the jobs in the table that is there; a file that is no such table has a false one."""
+        """Return the jobs in the earlier table. Another kind of file gives a name of no job."""
         path = self.folder / TABLE
         try:
             return set(pd.read_csv(path, dtype=str)["job"]) if path.exists() else set()

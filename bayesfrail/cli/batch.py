@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _Source = Annotated[
     list[Path],
     typer.Argument(
-        metavar="SOURCE...",
+        metavar="SOURCE",
         help="A TOML plan, a folder or zip of HMD files, or data files.",
         show_default=False,
     ),
@@ -124,4 +124,13 @@ def _show(table: "pd.DataFrame") -> None:
 
 
 def _headline(row: dict[Any, Any]) -> str:
-    return ""
+    """Describe the life expectancy in a row; a joint fit has one for each population."""
+    lines = []
+    for key, median in row.items():
+        name = key.removeprefix("life_expectancy")
+        if name != key and median is not None and f"life_expectancy_lower{name}" in row:
+            lower, upper = (row[f"life_expectancy_{end}{name}"] for end in ("lower", "upper"))
+            ages = f"{row['age']:.0f}" + (f"-{row['max_age']:.0f}" if row["max_age"] < 110 else "")
+            label = f"{name[1:]} at {ages} in {row['year']:.0f}".lstrip()
+            lines.append(f"{label}: {median:.2f} ({lower:.2f} to {upper:.2f})")
+    return "\n".join(lines)

@@ -8,7 +8,7 @@ from bayesfrail.cli.console import print_table, say
 from bayesfrail.cli.options import DEFAULT_MODEL
 
 _Name = Annotated[
-    str | None, typer.Argument(metavar="[NAME]", help="The preset to print.", show_default=False)
+    str | None, typer.Argument(metavar="NAME", help="The preset to print.", show_default=False)
 ]
 
 

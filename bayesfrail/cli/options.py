@@ -27,11 +27,11 @@ EXIT_DOUBTFUL = 3
 
 def option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
     """Describe one flag, under the heading `panel` of the help."""
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+    return typer.Option(flag, metavar=metavar or "", help=text, rich_help_panel=panel)
 
 
 _MODEL = "A preset from `bayesfrail models`, or a TOML model file."
-_FRAILTY = "none, gamma, inverse-gaussian or stable. Fix the variance as in gamma:0.73."
+_FRAILTY = "none, gamma, inverse-gaussian or stable. Set the variance: gamma:0.73, gamma:skill."
 _METHOD = "nuts (full posterior), map (its mode) or mle (maximum likelihood)."
 _JUMP_OFF = "Start from the model, fitted, observed or smoothed rates. Default: as the model says."
 _INTEREST = "A yearly rate, or a CSV file of term and rate."

@@ -1,0 +1,143 @@
+"""python speed_jobs.py NAME ARGUMENT...: one measurement of bayesfrail, in its own process.
+
+The last line printed is a JSON object of figures. Times are in seconds.
+"""
+
+import gc
+import json
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import bayesfrail as bf
+
+YEARS, AGES = (1980, 2010), (0, 90)
+REPLICATES = 10
+
+Figures = dict[str, Any]
+
+
+def us(hmd: str | Path, sex: str = "male") -> Any:
+    """Read the window on which every tool is timed."""
+    return bf.read(hmd, country="USA", sex=sex).select(years=YEARS, ages=AGES)
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
+    """Return a call's result and its wall time."""
+    start = time.perf_counter()
+    return function(*arguments, **keywords), time.perf_counter() - start
+
+
+def mixing(fit: Any) -> Figures:
+    """Return the diagnostics of the worst parameter."""
+    return {"min_ess": fit.diagnostics.min_ess, "max_rhat": fit.diagnostics.max_rhat}
+
+
+def imports_pymc() -> int:
+    """Return 1 if PyMC or its compiler has been imported."""
+    return int(any(name in sys.modules for name in ("pymc", "pytensor", "numba")))
+
+
+def mle(hmd: str) -> Figures:
+    """Time the MLE, and a bootstrap replicate: redraw the deaths and fit again."""
+    import numpy as np
+
+    data, model, rng = us(hmd), bf.preset("lee-carter"), np.random.default_rng(1)
+
+    def estimate(cells: Any = data) -> Any:
+        return bf.fit(model, cells, method="mle", seed=1)
+
+    def replicate() -> Any:
+        return estimate(data.with_deaths(rng.poisson(data.deaths.values)))
+
+    return {
+        "deviance": estimate().deviance,
+        "seconds": median(timeit.repeat(estimate, number=1, repeat=5)),
+        "replicate_seconds": timeit.timeit(replicate, number=REPLICATES) / REPLICATES,
+        "imports_pymc": imports_pymc(),
+    }
+
+
+def one_fit(hmd: str) -> Figures:
+    """Read the files and sample the posterior with default settings."""
+    return mixing(bf.fit("lee-carter", us(hmd), seed=1, progress=False))
+
+
+def second_fit(hmd: str) -> Figures:
+    """Time a fit that follows one of other data in the same process."""
+    bf.fit("lee-carter", us(hmd, "female"), seed=1, progress=False)
+    fit, seconds = timed(bf.fit, "lee-carter", us(hmd), seed=1, progress=False)
+    return {"seconds": seconds, **mixing(fit)}
+
+
+def refits(hmd: str) -> Figures:
+    """Count what PyTensor and Numba compile for new data, and for another fixed variance."""
+    from unittest.mock import patch
+
+    from numba.core import event
+    from pytensor.compile import FunctionMaker
+
+    def compilations(sex: str, variance: float) -> int:
+        model = bf.preset("lee-carter-gamma", frailty=bf.Gamma(variance=variance))
+        spy = patch.object(FunctionMaker, "create", autospec=True, side_effect=FunctionMaker.create)
+        with spy as graphs, event.install_recorder("numba:compile") as functions:
+            bf.fit(model, us(hmd, sex), seed=1, draws=250, progress=False)
+        return graphs.call_count + len(functions.buffer) // 2
+
+    if not compilations("male", 0.73):
+        raise RuntimeError("The first fit showed no compilation, so the count cannot be trusted.")
+    return {"new_data": compilations("female", 0.73), "new_variance": compilations("male", 0.4)}
+
+
+def default_pymc(hmd: str) -> Figures:
+    """Sample our own graph with `pm.sample` and its defaults."""
+    import numpy as np
+    import pymc as pm
+    import xarray as xr
+
+    from bayesfrail.inference import convergence
+    from bayesfrail.inference.diagnostics import columns
+
+    with bf.preset("lee-carter").to_pymc(us(hmd)):
+        trace = pm.sample(chains=4, random_seed=1, progressbar=False)
+    rhat, ess = convergence.mixing(columns(xr.Dataset(dict(trace.posterior.data_vars))))
+    return {"min_ess": float(np.nanmin(ess)), "max_rhat": float(np.nanmax(rhat))}
+
+
+def saved_fit(path: str) -> Figures:
+    """Load a fit, forecast and write the report."""
+    with tempfile.TemporaryDirectory() as folder:
+        bf.write_report(bf.forecast(bf.load(path)), Path(folder, "report.html"))
+    return {"imports_pymc": imports_pymc()}
+
+
+def scaled_fit(hmd: str, path: str, model: str, draws: str, window: str) -> Figures:
+    """Time a fit without its compilation, and save it. `window` is JSON keywords of `bf.read`."""
+    data = bf.read(hmd, **json.loads(window))
+    settings = {"seed": 1, "progress": False}
+    _, first = timed(bf.fit, model, data, draws=10, tune=20, chains=1, **settings)
+    gc.collect()
+    fit, seconds = timed(bf.fit, model, data, draws=int(draws), **settings)
+    fit.save(path)
+    sizes = {"cells": data.deaths.size, "parameters": fit.parameter_count, "draws": fit.samples}
+    return {"first_seconds": first, "seconds": seconds, **sizes, **mixing(fit)}
+
+
+def valued_forecast(path: str, horizon: str) -> Figures:
+    """Forecast every draw, close the rates at age 110, and value each path."""
+    forecast, seconds = timed(bf.forecast, bf.load(path), int(horizon))
+    start = time.perf_counter()
+    for age in (0, 65):
+        forecast.life_expectancy(age)
+    forecast.life_expectancy(65, kind="cohort")
+    forecast.annuity(65, interest=0.03)
+    return {"seconds": seconds + time.perf_counter() - start}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

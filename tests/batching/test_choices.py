@@ -1,0 +1,47 @@
+import pytest
+
+import bayesfrail as bf
+from bayesfrail.batching.choices import choose_interest, choose_model, choose_years
+from bayesfrail.errors import ArgumentError
+
+
+@pytest.mark.parametrize(
+    ("preset", "text", "law"),
+    [
+        ("lee-carter", "gamma", bf.Gamma()),
+        ("lee-carter", "Inverse-Gaussian:0.5", bf.InverseGaussian(variance=0.5)),
+        ("lee-carter-gamma", "gamma", bf.Gamma()),
+        ("lee-carter-gamma", "none", None),
+    ],
+)
+def test_frailty_in_words(preset, text, law):
+    assert choose_model(preset, frailty=text).frailty == law
+
+
+def test_a_variance_chosen_by_skill_outlives_a_change_of_law():
+    chosen = bf.preset("recommended").frailty.variance
+    assert choose_model("recommended", frailty="inverse-gaussian").frailty.variance == chosen
+    assert choose_model("lee-carter", frailty="gamma:skill").frailty.variance == bf.ForecastSkill()
+
+
+@pytest.mark.parametrize("text", ["gama", "gamma:-1", "gamma:nan", "none:1", ""])
+def test_frailty_that_cannot_be_read(text):
+    with pytest.raises(ArgumentError, match="frailty"):
+        choose_model("lee-carter", frailty=text)
+
+
+def test_lists_of_years():
+    assert choose_years("years", "2020-2022, 1918") == (1918, 2020, 2021, 2022)
+    assert choose_years("years", "1980-1990/5") == (1980, 1985, 1990)
+    for text in ("2022-2020", "", "1980-1990/0", "covid"):
+        with pytest.raises(ArgumentError, match="Cannot read"):
+            choose_years("years", text)
+
+
+def test_interest_as_a_rate_a_percentage_or_a_curve(tmp_path):
+    assert choose_interest("0.023") == choose_interest("2.3%") == 0.023
+    (tmp_path / "curve.csv").write_text("term,rate\n1,0.01\n10,0.02\n")
+    assert choose_interest("curve.csv", tmp_path).rates == (0.01, 0.02)
+    for text in ("3", "nan", "missing.csv"):
+        with pytest.raises(ArgumentError, match=r"0\.03"):
+            choose_interest(text)
