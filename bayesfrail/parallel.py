@@ -5,13 +5,15 @@ linear algebra runs on one thread wherever it runs, so the number of workers cha
 """
 
 import hashlib
+import os
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing, contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -79,6 +81,33 @@ def job_cores() -> int | None:
     return getattr(_current, "cores", None)
 
 
+def usable_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_threads(function: Callable[[Any], Value], blocks: Iterable[Any]) -> list[Value]:
+    """Return `function` of each block, in order, using a few cores.
+
+    This suits NumPy arithmetic on large blocks that share no random generator. Inside a job, or
+    inside another such call, the blocks run one after another.
+    """
+    blocks = list(blocks)
+    count = min(len(blocks), job_cores() or usable_cores(), _MOST_THREADS)
+    if count < 2 or hasattr(_current, "notes"):
+        return [function(block) for block in blocks]
+    pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_current, "cores", 1))
+    try:
+        # The context carries `numpy.errstate`.
+        futures = [pool.submit(copy_context().run, function, block) for block in blocks]
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+_MOST_THREADS = 4
 _current = threading.local()
 
 

@@ -2,11 +2,12 @@ import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
 from bayesfrail.errors import ArgumentError, DataError, DataWarning
-from bayesfrail.parallel import job_cores, job_seed, run_jobs
+from bayesfrail.parallel import job_cores, job_seed, on_threads, run_jobs
 
 
 def invert(number):
@@ -62,3 +63,16 @@ def test_a_seed_depends_on_the_whole_identity_and_nothing_else():
 def test_an_object_that_is_no_executor_is_refused():
     with pytest.raises(ArgumentError, match="get_executor"):
         list(run_jobs(invert, {1: 1}, executor=2))
+
+
+def test_blocks_on_threads_keep_their_order_and_the_error_state():
+    assert on_threads(invert, [1, 2, 4, 5]) == [1, 0.5, 0.25, 0.2]
+    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+        on_threads(np.log, [1.0, 0.0])
+
+
+def test_a_job_keeps_its_blocks_on_its_own_thread():
+    def job(_):
+        return set(on_threads(lambda _: threading.get_ident(), range(8)))
+
+    assert next(run_jobs(job, {0: 0})).value == {threading.get_ident()}

@@ -11,6 +11,7 @@ from typing import Any
 
 from bayesfrail.errors import ArgumentError, FitError
 from bayesfrail.limits import whole_number
+from bayesfrail.parallel import usable_cores
 
 _ATTEMPTS = 2
 _SCHEDULER_SECONDS = 10
@@ -35,7 +36,7 @@ def open_executor(
         with _dask_client(scheduler) as client:
             yield client.get_executor(pure=False)
         return
-    count = _usable_cores()
+    count = usable_cores()
     if workers is not None:
         count = min(count, whole_number("workers", workers, 1))
     if count == 1:
@@ -49,12 +50,6 @@ def open_executor(
         raise
     finally:
         pool.shutdown()
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _dask_client(address: str) -> Any:

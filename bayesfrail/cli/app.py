@@ -1,5 +1,6 @@
 """The `bayesfrail` command."""
 
+import gc
 import io
 import sys
 from importlib import import_module
@@ -58,4 +59,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     interrupt.watch()
-    app(prog_name="bayesfrail")
+    # PyMC and pandas make about a million lasting objects. Searching them for cycles again and
+    # again, and once more on the way out, would take a tenth of a run.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="bayesfrail")
+    finally:
+        gc.freeze()

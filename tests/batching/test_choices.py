@@ -19,9 +19,9 @@ def test_frailty_in_words(preset, text, law):
 
 
 def test_a_variance_chosen_by_skill_outlives_a_change_of_law():
-    chosen = bf.preset("recommended").frailty.variance
-    assert choose_model("recommended", frailty="inverse-gaussian").frailty.variance == chosen
-    assert choose_model("lee-carter", frailty="gamma:skill").frailty.variance == bf.ForecastSkill()
+    model = choose_model("lee-carter", frailty="gamma:skill")
+    changed = choose_model(model, frailty="inverse-gaussian")
+    assert changed.frailty == bf.InverseGaussian(variance=bf.ForecastSkill())
 
 
 @pytest.mark.parametrize("text", ["gama", "gamma:-1", "gamma:nan", "none:1", ""])

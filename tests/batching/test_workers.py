@@ -32,7 +32,7 @@ def test_a_job_whose_worker_is_killed_is_run_again():
 
 
 def test_an_interrupt_ends_running_jobs(monkeypatch):
-    monkeypatch.setattr(workers, "_usable_cores", lambda: 2)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 2)
     with pytest.raises(KeyboardInterrupt), workers.open_executor(workers=2) as pool:
         worker = pool.submit(os.getpid).result()
         jobs = [pool.submit(time.sleep, 3600) for _ in range(4)]
@@ -42,7 +42,7 @@ def test_an_interrupt_ends_running_jobs(monkeypatch):
 
 
 def test_there_are_never_more_workers_than_cores(monkeypatch):
-    monkeypatch.setattr(workers, "_usable_cores", lambda: 1)
+    monkeypatch.setattr(workers, "usable_cores", lambda: 1)
     with workers.open_executor(workers=8) as executor:
         assert executor is None
 
