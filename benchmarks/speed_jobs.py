@@ -132,8 +132,7 @@ def valued_forecast(path: str, horizon: str) -> Figures:
     """Forecast every draw, close the rates at age 110, and value each path."""
     forecast, seconds = timed(bf.forecast, bf.load(path), int(horizon))
     start = time.perf_counter()
-    for age in (0, 65):
-        forecast.life_expectancy(age)
+    forecast.life_expectancy([0, 65])
     forecast.life_expectancy(65, kind="cohort")
     forecast.annuity(65, interest=0.03)
     return {"seconds": seconds + time.perf_counter() - start}

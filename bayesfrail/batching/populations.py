@@ -41,8 +41,13 @@ def window(whole: MortalityData, plan: Plan, origin: int | None, model: Model) -
     """Return the data up to `origin` that a job fits. No later year affects the choice."""
     years = plan.years
     if origin is not None:
-        first = int(whole.years[0])
-        whole = whole.select(years=(min(first, origin), origin))
+        first, last = int(whole.years[0]), int(whole.years[-1])
+        if not first <= origin <= last:
+            raise DataError(
+                f"The origin {origin} is outside the data, which covers {first}-{last}. Choose an "
+                "origin within those years."
+            )
+        whole = whole.select(years=(first, origin))
         years = years and (years[0], origin)
     default = partial(whole.default_window, model, ages=plan.ages)
     if plan.window is not None:

@@ -54,9 +54,12 @@ def print_table(
         table.add_row(*row)
     if title:
         say(title, "bold")
+    if console.is_terminal:
+        console.print(table)
+        return
     # A log or a pipe has no width to respect.
-    wide = None if console.is_terminal else 200
-    Console(width=wide, markup=False, highlight=False, emoji=False).print(table)
+    for line in console.render_lines(table, console.options.update(width=200), pad=False):
+        say("".join(segment.text for segment in line).rstrip())
 
 
 @contextmanager
