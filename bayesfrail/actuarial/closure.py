@@ -72,16 +72,22 @@ def _continue_logistic(base: np.ndarray, count: int) -> np.ndarray:
     base = base.reshape(-1, size)
     offsets = np.arange(1.0 - size, 1.0)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        logits = np.log(base / (1.0 - base))
+        logits = 1.0 - base
+        np.log(np.divide(base, logits, out=logits), out=logits)
         level, slope = _line(offsets, logits, np.ones(size))
-        high = (base >= 1.0).any(axis=-1)
-        if high.any():
+        high, gaps = np.zeros((2, len(base)), bool)
+        if not np.isfinite(level).all():
+            high, gaps = (base >= 1.0).any(axis=-1), ~(base > 0).all(axis=-1)
             usable = ~(base[high] >= 1.0)
             level[high], slope[high] = _line(offsets, np.where(usable, logits[high], 0), usable)
-        added = 1.0 / (1.0 + np.exp(-level[:, None] - slope[:, None] * np.arange(1, count + 1)))
+        odds, factor = np.exp(-level), np.exp(-slope)
+        added = np.empty((len(base), count), order="F")
+        for step in range(count):
+            odds *= factor
+            added[:, step] = 1.0 / (1.0 + odds)
     held = high | (slope < 0)
     added[held] = np.fmax(added[held], base[held, -1:])
-    added[~(base > 0).all(axis=-1)] = np.nan
+    added[gaps] = np.nan
     return added.reshape(*shape, count)
 
 

@@ -33,6 +33,8 @@ CONVENTIONS = ("paper", "hmd")
 RADIX = 100_000
 """Lives at the first age of a life table."""
 
+_ROWS = 1000
+
 # Andreev and Kingkade (2015): the share of a year lived by an infant who dies is piecewise
 # linear in the infant death rate. Each row is (rate below which it applies, intercept, slope).
 _INFANT_SHARE = {
@@ -102,18 +104,19 @@ def period_life_expectancy(
     first, _ = span(rates, "age")
     last = last_table_age(first, max_age, convention)
     wanted = [age_in(one, first, last) for one in listed_ages(age)]
-    starts = sorted(set(wanted))
+    start = min(wanted)
 
     def expectancy(block: xr.DataArray) -> xr.DataArray:
-        closed = close_rates(block, last).sel(age=slice(starts[0], None))
-        dying, lived = _one_year(values_by_age(closed), starts[0], convention, sex)
-        found, stop = {last + 1: np.zeros(dying.shape[:-1])}, last + 1
-        for start in reversed(starts):
-            stretch = np.s_[..., start - starts[0] : stop - starts[0]]
-            alive = alive_from(dying[stretch])
-            inside = np.einsum("...i,...i->...", alive[..., :-1], lived[stretch])
-            found[start], stop = inside + alive[..., -1] * found[stop], start
-        return along_age(closed, np.stack([found[one] for one in wanted], axis=-1), 0)
+        closed = close_rates(block, last).sel(age=slice(start, None))
+        values = values_by_age(closed)
+        rows = values.reshape(-1, values.shape[-1])
+        found = np.empty((len(rows), len(wanted)))
+        for top in range(0, len(rows), _ROWS):
+            # With age as the slow axis, each step of the recursion runs over adjacent numbers.
+            some = np.asfortranarray(rows[top : top + _ROWS])
+            years = _expectancies(*_one_year(some, start, convention, sex))
+            found[top : top + _ROWS] = years[:, np.subtract(wanted, start)]
+        return along_age(closed, found.reshape(*values.shape[:-1], -1), 0)
 
     years = in_blocks(rates, expectancy).assign_coords(age=wanted)
     years = years if np.ndim(age) else years.isel(age=0, drop=True)
@@ -137,9 +140,7 @@ def life_table(
     values = values_by_age(closed)
     dying, lived = _one_year(values, first, convention, sex)
     alive = RADIX * alive_from(dying)[..., :-1]
-    expectancy = lived.copy()
-    for i in range(values.shape[-1] - 2, -1, -1):
-        expectancy[..., i] += (1.0 - dying[..., i]) * expectancy[..., i + 1]
+    expectancy = _expectancies(dying, lived.copy())
     columns = {
         "rate": values,
         "death_probability": dying,
@@ -153,7 +154,11 @@ def life_table(
 
 
 def _dying(rates: np.ndarray, first: int, convention: str, sex: str | None) -> np.ndarray:
-    dying = -np.expm1(-rates) if convention == "paper" else _with_share(rates, 0.5)
+    if convention == "paper":
+        dying = np.negative(rates)
+        np.negative(np.expm1(dying, out=dying), out=dying)
+    else:
+        dying = _with_share(rates, 0.5)
     if first == 0:
         infant = rates[..., 0]
         rules = [_INFANT_SHARE[sex]] if sex in _INFANT_SHARE else _INFANT_SHARE.values()
@@ -184,8 +189,17 @@ def _one_year(
     return dying, lived
 
 
+def _expectancies(dying: np.ndarray, lived: np.ndarray) -> np.ndarray:
+    """Turn `lived` into the life expectancy at each age, in place, and return it."""
+    surviving = 1.0 - dying
+    for i in range(lived.shape[-1] - 2, -1, -1):
+        lived[..., i] += surviving[..., i] * lived[..., i + 1]
+    return lived
+
+
 def alive_from(dying: np.ndarray) -> np.ndarray:
     """Return the chance of reaching the start of each age, and the end of the last."""
-    alive = np.ones((*dying.shape[:-1], dying.shape[-1] + 1))
-    np.cumprod(1.0 - dying, axis=-1, out=alive[..., 1:])
-    return alive
+    alive = np.empty((*dying.shape[:-1], dying.shape[-1] + 1))
+    alive[..., 0] = 1.0
+    np.subtract(1.0, dying, out=alive[..., 1:])
+    return np.cumprod(alive, axis=-1, out=alive)

@@ -51,7 +51,7 @@ def listed_ages(age: int | Sequence[int]) -> list[int]:
 def values_by_age(rates: xr.DataArray) -> np.ndarray:
     """Return the rates as floats with age on the last axis; NaN passes, a negative rate not."""
     values = np.asarray(rates.transpose(..., "age").to_numpy(), dtype=float)
-    if np.any(values < 0):
+    if values.size and np.fmin.reduce(values, axis=None) < 0:
         raise DataError("A death rate is negative. Give rates per person-year, not their logs.")
     return values
 

@@ -60,7 +60,7 @@ class Forecast(FutureQuantities):
 
     @cached_property
     def fitted(self) -> LifeTables:
-        """The same quantities in the fitted years, from each path's draw, and on into its future."""
+        """The same quantities in the fitted years, from each path's draw and its future."""
         return tables_like(self.fit.data, anatomy.fitted_rates(self.paths), self)
 
     def extend(self, horizon: int) -> "Forecast":

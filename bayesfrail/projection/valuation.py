@@ -55,11 +55,11 @@ class Valuation:
         return float(np.quantile(self.value.values, RUN_OFF_LEVEL))
 
     @property
-    def run_off_error(self) -> float:
-        """The standard error of `run_off_quantile` as from independent paths; NaN under 400."""
+    def run_off_error(self) -> float | None:
+        """The standard error of `run_off_quantile` as from independent paths; None under 400."""
         spread = np.sqrt(RUN_OFF_LEVEL * (1 - RUN_OFF_LEVEL) / self.value.size)
         if self.value.size < 400:
-            return np.nan
+            return None
         low, high = np.quantile(self.value.values, [RUN_OFF_LEVEL - spread, RUN_OFF_LEVEL + spread])
         return float(high - low) / 2
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from bayesfrail.errors import require_choice
 from bayesfrail.files import PathLike, atomic_path
+from bayesfrail.inference.result import Fit
 from bayesfrail.projection.result import Forecast
 from bayesfrail.report import plots, style
 from bayesfrail.report.plots import drivers, fans
@@ -59,6 +60,8 @@ def _picture(draw: Callable[..., Axes], title: str, caption: str) -> Picture:
     ax.set_title("", loc="left", y=1)
     if legend := ax.get_legend():
         legend.set_title("")
+    if ax.get_yscale() == "log" and ax.get_ylim()[0] < 1e-4:
+        figure.subplots_adjust(left=0.22)
     if ax.images:
         for part in figure.axes:
             part.set_position(part.get_position(original=True).translated(-0.04, 0), "both")
@@ -108,7 +111,7 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
     for name in curves(fit):
         if name in fit.surface.parameters:
             draw = partial(plots.parameter, forecast, name, level=level)
-            yield "parameters", draw, False, f"Parameter {name}", ""
+            yield "parameters", draw, False, f"Parameter {name}", _about(fit, name)
     if results.effect is not None:
         gain = results.effect["difference"]
         draw = partial(drivers.draw_effect, fit=fit, gain=gain, age=basis.age, level=level)
@@ -122,12 +125,23 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
     if len(forecast.years) > 2:
         section = "rates" if fit.model.frailty is None else "frailty"
         yield section, partial(plots.improvement_rates, forecast), True, "Improvement", caption
-    if results.shares is not None:
+    if len(results.sources) > 1 and results.shares is not None:
         draw = partial(drivers.draw_shares, fit=fit, shares=results.shares["share"])
         yield "uncertainty", draw, True, "Sources of uncertainty", ""
     for name in comparable(fit)[:_MOST_PRIORS]:
         title = f"Prior and {'posterior' if fit.samples > 1 else 'estimate'} of {name}"
         yield "priors", partial(plots.prior_posterior, fit, name), False, title, ""
+
+
+def _about(fit: Fit, name: str) -> str:
+    parameter = fit.surface.parameters[name]
+    if not parameter.is_index:
+        return "One value for each age."
+    index = (
+        f"An index by {'year' if parameter.along == 'year' else 'year of birth'}, and its forecast."
+    )
+    point = " Any error in its drift shows here, but is not in this forecast's rates."
+    return index + point * (fit.samples == 1)
 
 
 def _fan(summary: Summary, ax: Axes) -> Axes:

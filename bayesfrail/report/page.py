@@ -60,7 +60,7 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         "verdict": verdict.overall(summary.checks),
         "groups": [_group(summary, name) for name in fit.data.populations or [""]],
         "valuation": results.valuation,
-        "sources": _sources(summary),
+        "sources": results.sources,
         "pictures": pictures(summary),
         "most_populations": MOST_POPULATIONS,
         "scalars": records.scalars(fit, basis.level),
@@ -72,14 +72,6 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         "files": provenance.files(summary),
         "command": command or provenance.rerun(summary),
     }
-
-
-def _sources(summary: Summary) -> list[str]:
-    """Return the sources of uncertainty that the forecast has at all."""
-    if summary.results.shares is None:
-        return []
-    variance = summary.results.shares["variance"]
-    return [str(s.source.item()) for s in variance if s.max() > 1e-12 * variance.max()]
 
 
 def _group(summary: Summary, name: str) -> dict[str, Any]:

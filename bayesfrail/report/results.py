@@ -17,7 +17,7 @@ from bayesfrail.report.basis import Basis
 
 SHARE_PATHS = 500
 FITTED_DRAWS = 500
-EFFECT_PATHS = 100
+EFFECT_PATHS = 200
 
 
 @dataclass
@@ -38,6 +38,14 @@ class Results:
     shares: xr.Dataset | None = None
     effect: xr.Dataset | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def sources(self) -> list[str]:
+        """The sources of uncertainty that the forecast has at all."""
+        if self.shares is None:
+            return []
+        variance = self.shares["variance"]
+        return [str(s.source.item()) for s in variance if s.max() > 1e-12 * variance.max()]
 
 
 def period_expectancies(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from bayesfrail.errors import ArgumentError, require_choice
 from bayesfrail.projection.quantiles import quantile_bands
@@ -65,7 +65,9 @@ def log_scale(ax: Axes) -> None:
         return np.format_float_positional(value, 3, fractional=False, trim="-") if shown else ""
 
     ax.yaxis.set_major_formatter(FuncFormatter(label))
-    ax.yaxis.set_minor_formatter(NullFormatter() if digits == "1" else FuncFormatter(label))
+    ax.yaxis.set_minor_formatter(FuncFormatter(label))
+    if digits == "1":
+        ax.yaxis.set_minor_locator(NullLocator())
 
 
 def fan(

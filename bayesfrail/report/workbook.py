@@ -21,7 +21,7 @@ from bayesfrail.report import provenance, records, verdict
 from bayesfrail.report.summary import Summary, as_summary
 
 _SHEETS = {
-    "Headline": "The figures of the report. lower and upper are the ends of the {percent} interval.",
+    "Headline": "The figures of the report. lower and upper bound the {percent} interval.",
     "Projected q": "The chance of dying within a year, by exact age and calendar year, along the "
     "central path. A cohort follows a diagonal. Values from it differ slightly from means over "
     "the paths.",

@@ -45,7 +45,7 @@ def title(fit: Fit, population: str | None = None) -> str:
 
 
 def key(ax: Axes, heading: str, columns: int = 3) -> Axes:
-    """Put the heading, and the legend if anything is labelled, above the axes, clear of the data."""
+    """Put the heading, and the legend if there is one, above the axes, clear of the data."""
     handles, labels = ax.get_legend_handles_labels()
     if not handles:
         ax.set_title(heading, loc="left", fontsize="medium")

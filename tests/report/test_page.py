@@ -1,0 +1,65 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import Error, sync_playwright
+
+import bayesfrail as bf
+from bayesfrail.report.page import write_fan_chart
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    installed = next(filter(None, map(shutil.which, names)), None)
+    with sync_playwright() as playwright:
+        try:
+            browser = playwright.chromium.launch(executable_path=installed)
+        except Error:
+            if installed or os.environ.get("BAYESFRAIL_REQUIRE_DATA"):
+                raise
+            pytest.skip("No Chromium: install it, or run `playwright install chromium`")
+        yield browser
+        browser.close()
+
+
+def test_report_opens_offline_without_errors(browser, any_summary, tmp_path):
+    file = tmp_path / "report.html"
+    bf.write_report(any_summary, file, command="bayesfrail run '<b>.csv'")
+    page, requests, errors = browser.new_page(offline=True), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", errors.append)
+    page.goto(file.as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [file.as_uri()]
+    assert errors == []
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) >= 8
+    assert all(widths)
+    data, text = any_summary.forecast.fit.data, page.inner_text("body")
+    assert page.inner_text("h1") == f"Mortality forecast: {data.label}"
+    assert "bayesfrail run '<b>.csv'" in text
+    assert all(name in text and digest in text for name, digest in data.sources)
+    assert "simulated" in page.inner_text("header")
+    assert not {"nan", "None", "inf"} & set(text.split())
+    for name, value in any_summary.row().items():
+        if name.startswith(("life_expectancy", "annuity")):
+            assert f"{value:.2f}" in page.inner_text("#answer")
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.close()
+
+
+def test_files_are_repeatable_and_never_replaced_unasked(summaries, tmp_path):
+    summary, file = summaries("young"), tmp_path / "report.html"
+    bf.write_report(summary, file)
+    first = file.read_bytes()
+    with pytest.raises(bf.StorageError, match="already exists"):
+        bf.write_report(summary, file)
+    bf.write_report(summary.forecast, file, overwrite=True)
+    assert file.read_bytes() == first
+
+
+def test_fan_chart_file(summaries, tmp_path):
+    write_fan_chart(summaries("posterior"), tmp_path / "fan.png")
+    assert (tmp_path / "fan.png").read_bytes().startswith(b"\x89PNG")
