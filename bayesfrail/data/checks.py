@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bayesfrail.data.mortality import MortalityData
 
 FEWEST_YEARS = 5
+DERIVED = "Exposure is the mean of the populations on 1 January of each year and the next"
 
 
 def origin(data: "MortalityData") -> str:
@@ -169,9 +170,12 @@ def require_fittable(data: "MortalityData") -> None:
         cell, words = grid.first_cell(bad)
         youngest = grid.labels_where(bad, "age")[0]
         narrower = f"Choose ages {data.ages[0]}-{youngest - 1}, or c"
+        why = "no death rate can explain that"
+        if any(note.startswith(DERIVED) for note in data.notes):
+            why = "nobody of that age was counted on 1 January of that year or the next"
         raise DataError(
             f"{origin(data)} has {data.deaths.sel(cell).item():g} deaths but no exposure at "
-            f"{words}; no death rate can explain that. It happens in {_extent(bad)}. "
+            f"{words}: {why}. It happens in {_extent(bad)}. "
             f"{narrower if youngest > data.ages[0] else 'C'}orrect those exposures or mark them "
             "as missing."
         )

@@ -1,7 +1,9 @@
 """Catch numbers that cannot be the deaths and exposures of one human population."""
 
 import numpy as np
+import xarray as xr
 
+from bayesfrail.data import grid
 from bayesfrail.errors import DataError
 
 
@@ -69,6 +71,19 @@ def check_counts(
             "populations. Check that both are for the same people, and count lives in units."
         )
     return None
+
+
+def check_cells(deaths: xr.DataArray, exposure: xr.DataArray, name: str) -> str | None:
+    """Return a doubt about single cells with far more deaths than their lives could give."""
+    odd = (deaths.values > 3 * exposure.values + 20) & (exposure.values > 0)
+    if not odd.any():
+        return None
+    cell, where = grid.first_cell(deaths.copy(data=odd))
+    return (
+        f"{name} has {deaths.sel(cell).item():g} deaths in {exposure.sel(cell).item():g} "
+        f"person-years at {where} ({grid.count(int(odd.sum()), 'such cell')} in all). Look for "
+        "swapped numbers, or a code for missing that should be NA."
+    )
 
 
 def lacks_infancy(deaths: np.ndarray, exposure: np.ndarray, ages: np.ndarray) -> bool:

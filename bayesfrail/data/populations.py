@@ -99,10 +99,11 @@ def _name_after_files(
 def _own_name(table: Table) -> str:
     """Return the name of a sheet or file, less any words for what it holds."""
     file, _, sheet = table.name.partition(", sheet ")
-    stem = file if table.sheet.numbers[0] == 0 else PurePosixPath(file.removesuffix(".gz")).stem
+    stem = PurePosixPath(file.removesuffix(".gz")).stem
     for name in (sheet.strip("'"), stem):
         parts = re.findall(r"([^\W_]+)([\W_]*)", name)
-        kept = [w + gap for w, gap in parts if not (words.quantity_in(w) or words.sex_in(w))]
+        plain = [(w, gap) for w, gap in parts if not words.quantity_in(w)]
+        kept = [w + gap for w, gap in plain if words.standard_sex(w) not in table.labels("sex")]
         if kept:
             return "".join(kept).strip(" ._-")
     return "other"

@@ -160,7 +160,10 @@ def _pick(
         if name.casefold() not in known:
             coded = kind == "sex" and have and all(label.isdigit() for label in have)
             hint = "It is given as a code, whose meaning only you know. " if coded else ""
-            raise DataError(f"{files}: no {option} {name!r}. {hint}{suggest(name, have or known)}")
+            hint += (
+                f"Choose from: {listing(have or known)}." if kind == "sex" else suggest(name, have)
+            )
+            raise DataError(f"{files}: no {option} {name!r}. {hint}")
     chosen = list(dict.fromkeys(known.get(name) or known[name.casefold()] for name in asked))
     silent = [found.tables[i].name for i in records["table"][records[kind] == ""].unique()]
     if silent and len(chosen) > 1:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesfrail.data import plausibility, surfaces
+from bayesfrail.data import checks, plausibility, surfaces
 from bayesfrail.data.grid import Range, count, listing, spans
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.data.parsing.words import QUANTITIES
@@ -90,12 +90,15 @@ def assemble(
     unnamed = all(found.tables[i].has_bare_ages for i in parts[0]["table"].unique())
     if unnamed and plausibility.lacks_infancy(deaths.values, exposure.values, ages):
         found.doubt(
-            f"The rows of {top.name} count from 0, but its rates do not fall after infancy. If "
-            "those are row numbers, label the rows with the ages."
+            f"The ages in {top.name} count from 0, but its rates do not fall after infancy. If "
+            "those are column or row numbers, put the ages in their place."
         )
     if doubt := plausibility.check_counts(
         deaths.values, exposure.values, ages, top.name, bottom.name
     ):
+        found.doubt(doubt)
+    asked = {axis: slice(*ends) for axis, ends in window.items()}
+    if doubt := plausibility.check_cells(deaths.sel(asked), exposure.sel(asked), top.name):
         found.doubt(doubt)
     last_in_both = top.values["age"][-1] == bottom.values["age"][-1] == ages[-1]
     if open_age is None and last_in_both and plausibility.hides_open_group(exposure.values, ages):
@@ -145,7 +148,7 @@ def _check_units(records: pd.DataFrame, found: Survey) -> None:
     for index, column in sorted(set(zip(records["table"], records["column"], strict=True))):
         table = found.tables[index]
         name = table.header.names[column]
-        scaled = r"thousand|million|per ?(10|mille|cent)|%|(?<!\d)000"
+        scaled = r"thousand|million|per ?(10|mille|cent)|%|(?<!\d)000|month|week|days"
         if not table.header.across and re.search(scaled, name.lower()):
             raise DataError(
                 f"{table.name}, column '{name}' is scaled. Give deaths and person-years in units, "
@@ -173,8 +176,7 @@ def _exposure(surface: Surface, quantity: str, events: Surface, found: Survey) -
         raise DataError(f"{surface.name} has one year. Exposure needs the next 1 January as well.")
     mean = (surface.values + surface.before.shift(year=-1))[:-1] / 2
     found.notes.append(
-        f"Exposure is the mean of the populations on 1 January of each year and the next, from "
-        f"{surface.name}. That is rough in infancy and above about age 95."
+        f"{checks.DERIVED}, from {surface.name}. That is rough in infancy and above about age 95."
     )
     if surface.changes:
         found.notes.append(

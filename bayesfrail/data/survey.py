@@ -86,9 +86,14 @@ def survey(
         workbooks |= any(page.format == "xlsx" for page in pages)
         for table in _tables(pages, path, named, decimal, found, strict=bool(wanted)):
             _label(table, path, quantity, found)
+            if table.labels("quantity") == ["other"] and len(pages) > 1:
+                found.notes.append(f"{table.name} holds no deaths or exposures and was left out.")
+                continue
             found.tables.append(table)
             found.notes += table.notes + table.doubts
             found.doubts += table.doubts
+    if not found.tables:
+        raise DataError(f"{' '.join(found.notes)} Give deaths and exposures.")
     if wanted and not workbooks:
         raise ArgumentError("sheet= (--sheet) applies to xlsx workbooks only. Leave it out.")
     headers = [name for table in found.tables for name in table.header.names]
@@ -107,7 +112,7 @@ def _items(sources: Sequence[Any], countries: list[str]) -> list[tuple[str | Non
     """Return each file or object to read, with the quantity that the user says it holds."""
     given: list[tuple[str | None, Any]] = []
     for source in sources:
-        if isinstance(source, Mapping):
+        if isinstance(source, Mapping) and not isinstance(source, xr.Dataset):
             for quantity in source:
                 require_choice("quantity", quantity, header.ROLES[4:])
             given += source.items()
@@ -172,6 +177,7 @@ def _tables(
     strict: bool,
 ) -> list[Table]:
     """Understand each sheet of a file, passing over a workbook's sheets of notes."""
+    pages = [block for page in pages for block in header.blocks(page, named)]
     heads = [header.find(page.rows, named) for page in pages]
     if not any(heads) or (strict and not all(heads)):
         page = max(
@@ -205,6 +211,8 @@ def _label(table: Table, path: str, quantity: str | None, found: Survey) -> None
     if not table.labels("quantity"):
         said = next(filter(None, map(words.quantity_in, hints)), None)
         if not quantity and said in (None, "rate") and any(map(words.is_probability, hints)):
+            said = "other"
+        if said == "other" and ", sheet " not in table.name:
             raise DataError(
                 f"{table.name} holds probabilities of death (qx), not counts or central rates. "
                 "Give the deaths behind them, or the rates -log(1 - qx)."
@@ -227,7 +235,9 @@ def _label(table: Table, path: str, quantity: str | None, found: Survey) -> None
             )
         records["sex"] = sexes[0] if sexes else ""
     ages = records["age"].unique()
-    if table.has_bare_ages and ages[0] == ages.min() == 1:
+    if table.has_bare_ages and ages[0] == ages.min() == 1 and head.across == "age":
+        found.doubt(f"{table.name}: the columns count from 1 and were read as ages. Check that.")
+    elif table.has_bare_ages and ages[0] == ages.min() == 1:
         raise DataError(
             f"{table.name}: the first column has no header and counts from 1, so it may hold "
             "row numbers and not ages. If they are ages, write 'age' above them."

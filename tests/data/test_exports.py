@@ -119,6 +119,7 @@ def test_cdc_wonder(sample):
     lines.append(
         '\t"2005"\t"2005"\t"Male"\t"M"\t"Not Stated"\t"NS"\t12\tNot Applicable\tUnreliable'
     )
+    lines.append('"Total"\t"2005"\t"2005"\t\t\t"60 years"\t"60"\t1500\t99999\t1500.0')
     lines += ['"Total"\t"2005"\t"2005"\t\t\t\t\t99999\t9999999\t1000.0', '"---"', '"Dataset: none"']
     with pytest.warns(bf.DataWarning) as caught:
         data = bf.read(sample.write("Underlying Cause of Death.txt", "\r\n".join(lines)), sex="M")
@@ -146,8 +147,23 @@ def test_a_statistical_office_workbook_with_a_sheet_for_each_sex_and_quantity(sa
     sample.reads(path, sheet=["Table 2", "table 5"])
     total = bf.read(path, sex="total")
     np.testing.assert_array_equal(total.deaths, 2 * sample.matrix("deaths").T)
-    with pytest.raises(bf.DataError, match="no sheet 'Tabel 2'.*Choose from: Cover"):
+    with pytest.raises(bf.DataError, match=r"no sheet 'Tabel 2'.*Choose from: Cover"):
         bf.read(path, sheet="Tabel 2")
+
+
+def test_sheets_named_with_initials(sample):
+    with pd.ExcelWriter(sample.folder / "a.xlsx") as book:
+        for sex in ("female", "male"):
+            for name, what in (("Dx", "deaths"), ("Ex", "exposure")):
+                sample.matrix(what, sex).to_excel(book, sheet_name=f"{name} {sex[0].upper()}")
+        (sample.matrix("deaths") / 1e5).to_excel(book, sheet_name="qx")
+    sample.reads(sample.folder / "a.xlsx", sex="male")
+
+
+def test_a_text_file_pasted_into_one_column(sample):
+    lines = pd.Series(sample.long.to_csv(index=False).splitlines())
+    lines.to_excel(sample.folder / "a.xlsx", index=False, header=False)
+    sample.reads(sample.folder / "a.xlsx")
 
 
 def test_a_pivot_table_with_merged_labels(sample):
@@ -157,6 +173,6 @@ def test_a_pivot_table_with_merged_labels(sample):
 
 def test_sexes_in_code_are_chosen_by_code(sample):
     path = sample.write("a.csv", sample.both.replace({"sex": {"male": "1", "female": "2"}}))
-    with pytest.raises(bf.DataError, match="code.*Choose from: 2, 1"):
+    with pytest.raises(bf.DataError, match=r"code.*Choose from: 2, 1"):
         bf.read(path, sex="male")
     sample.reads(path, sex="1")

@@ -43,7 +43,7 @@ def test_a_folder_or_zip_with_a_country_code(sample, zipped):
     source = shutil.make_archive(source, "zip", source) if zipped else source
     assert hmd.countries(source) == ["NOR", "SWE"]
     sample.reads(source, country="nor", sex="male")
-    with pytest.raises(bf.DataError, match="several countries: NOR, SWE.*--country NOR"):
+    with pytest.raises(bf.DataError, match=r"several countries: NOR, SWE.*--country NOR"):
         bf.read(source, sex="male")
     with pytest.raises(bf.DataError, match="no files for country 'DNK'"):
         bf.read(source, country="DNK", sex="male")
@@ -90,7 +90,7 @@ def test_a_country_column_must_agree_with_the_other_file(sample):
     deaths, exposure = sample.both.drop(columns="exposure"), sample.hmd_pair()[1]
     sample.reads(deaths.assign(country="Norway"), exposure, sex="male")
     for other in (exposure, sample.both.drop(columns="deaths").assign(country="Norway")):
-        with pytest.raises(bf.DataError, match="different countries.*Sweden.*Norway"):
+        with pytest.raises(bf.DataError, match=r"different countries.*Sweden.*Norway"):
             bf.read(deaths.assign(country="Sweden"), other, sex="male")
 
 

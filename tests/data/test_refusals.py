@@ -46,9 +46,9 @@ def test_a_separator_inside_a_number(sample, spare):
 
 def test_duplicate_cells(sample):
     path = sample.write("data.csv", pd.concat([sample.long, sample.long.iloc[[14]]]))
-    with pytest.raises(bf.DataError, match="row 74.*2001, age 62 again, after row 16.*Remove"):
+    with pytest.raises(bf.DataError, match=r"row 74.*2001, age 62 again, after row 16.*Remove"):
         bf.read(path)
-    with pytest.raises(bf.DataError, match="differ in 'smoker'.*--column population"):
+    with pytest.raises(bf.DataError, match=r"differ in 'smoker'.*--column population"):
         bf.read(pd.concat(sample.long.assign(smoker=kind) for kind in ("yes", "no")))
     path = sample.write("data.csv", sample.long)
     with pytest.raises(bf.DataError, match="duplicate cells"):
@@ -68,7 +68,7 @@ def test_several_sexes_or_populations_and_none_chosen(sample):
     table = pd.concat(sample.long.assign(region=name) for name in ("North", "South"))
     with pytest.raises(bf.DataError, match=r"several populations \(North, South\).*--population"):
         bf.read(table)
-    with pytest.raises(bf.DataError, match="no population 'Suoth'.*South"):
+    with pytest.raises(bf.DataError, match=r"no population 'Suoth'.*South"):
         bf.read(table, population="Suoth")
 
 
@@ -97,6 +97,12 @@ def test_a_file_of_the_other_sex(sample):
 def test_numbers_that_are_not_what_they_are_called(sample, change, cause):
     with pytest.raises(bf.DataError, match=rf"data\.csv.*{cause}"):
         bf.read(sample.write("data.csv", change(sample.long)))
+
+
+@pytest.mark.filterwarnings("ignore:Death rates from")
+def test_one_impossible_cell_is_a_warning(sample):
+    with pytest.warns(bf.DataWarning, match=r"data\.csv has 999999 deaths.*year 2001, age 62"):
+        bf.read(sample.changed("deaths", 999999))
 
 
 def test_probabilities_are_not_taken_for_rates(sample):
@@ -135,9 +141,12 @@ def test_labels_that_are_not_understood(sample, column, value, cause):
         bf.read(sample.changed(column, value))
 
 
-def test_a_faulty_first_row_is_not_passed_over(sample):
-    with pytest.raises(bf.DataError, match="row 2"):
-        bf.read(sample.changed("age", "6o", row=0))
+@pytest.mark.parametrize("label", ["6o", "", "#REF!"])
+def test_a_faulty_first_row_is_not_passed_over(sample, label):
+    matrix = sample.write("deaths.csv", sample.matrix("deaths").rename({60: label}), index=True)
+    for path in (sample.changed("age", label, row=0), matrix):
+        with pytest.raises(bf.DataError, match="row 2"):
+            bf.read(path)
 
 
 def test_too_few_years(sample):

@@ -76,10 +76,27 @@ def test_titles_footnotes_blank_rows_shuffled_rows_and_extra_columns(sample):
         "t,age_last_birthday,Dxt,Ext",
         "Jahr,Alter,Sterbefälle,Central exposure",
         "period,Age,death_count,Exposed to risk",
+        "CalendarYear,AttainedAge,NumDeaths,PersonYears",
     ],
 )
 def test_usual_headers(sample, names):
     sample.reads(sample.write("a.csv", sample.long.set_axis(names.split(","), axis=1)))
+
+
+def test_extra_columns_with_misleading_names(sample):
+    sample.reads(sample.long.assign(ex=17.5, group=(sample.long.age // 5).map("band {}".format)))
+
+
+def test_numpy_savetxt(sample):
+    path = sample.folder / "a.csv"
+    np.savetxt(path, sample.long, delimiter=",", header=",".join(sample.long))
+    sample.reads(path)
+
+
+def test_a_title_that_speaks_of_thousands_is_a_warning(sample):
+    text = "Deaths and exposure (thousands)\n" + sample.long.to_csv(index=False)
+    with pytest.warns(bf.DataWarning, match="count in thousands"):
+        bf.read(sample.write("a.csv", text))
 
 
 def test_columns_can_be_named(sample):
@@ -88,7 +105,7 @@ def test_columns_can_be_named(sample):
         bf.read(path)
     columns = {"year": "rok", "age": "VEK", "deaths": "umrti", "exposure": "doba"}
     sample.reads(path, columns=columns)
-    with pytest.raises(bf.DataError, match="No column 'dobba'.*Did you mean 'doba'"):
+    with pytest.raises(bf.DataError, match=r"No column 'dobba'.*Did you mean 'doba'"):
         bf.read(path, columns=columns | {"exposure": "dobba"})
 
 
@@ -156,7 +173,7 @@ def test_pandas_and_xarray_objects(sample):
     sample.reads(sample.long.assign(year=pd.to_datetime(sample.long.year.astype(str))))
     sample.reads(indexed.exposure, indexed.deaths)
     sample.reads(indexed.unstack("year"))
-    sample.reads(dataset.transpose())
+    sample.reads(dataset.transpose().rename(deaths="Dx").assign(weight=dataset.age * 0))
     sample.reads(dataset.deaths, dataset.exposure.T)
     sample.reads({"deaths": sample.matrix("deaths").T, "exposure": sample.matrix("exposure")})
     sample.reads(bf.read(dataset).to_dataset())
@@ -183,6 +200,16 @@ def test_columns_by_sex(sample):
         sample.reads(sample.folder / "a.xlsx", sex="male")
     flat = wide.set_axis([f"{sex}_{what}" for what, sex in wide.columns], axis=1)
     sample.check(bf.read(sample.write("a.csv", flat, index=True), sex="female"), "female")
+
+
+def test_tables_one_under_another_or_side_by_side(sample):
+    matrices = {name: sample.matrix(name.lower()) for name in ("Deaths", "Exposure")}
+    text = "\n".join(f"{name}\n{table.to_csv()}" for name, table in matrices.items())
+    sample.reads(sample.write("a.csv", text))
+    sample.reads(sample.write("a.csv", pd.concat(matrices, axis=1), index=True))
+    sexes = sample.both.set_index(["year", "age"]).groupby("sex")[["deaths", "exposure"]]
+    text = "\n".join(f"{sex.title()}s\n{table.to_csv()}" for sex, table in sexes)
+    sample.reads(sample.write("a.csv", text), sex="male")
 
 
 def test_a_column_that_names_the_quantity(sample):

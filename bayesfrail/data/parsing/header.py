@@ -1,7 +1,7 @@
-"""Find the header of a table, and what each of its columns is."""
+"""Find the header of a table, and its columns of years and ages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from bayesfrail.data.grid import listing
@@ -12,11 +12,10 @@ from bayesfrail.errors import DataError
 ROLES = ("year", "age", "sex", "population", "deaths", "exposure", "rate", "january_population")
 AXES = {"year": words.year, "age": words.age}
 _RANK = {word: rank for rank, word in enumerate(words.KEYS)}
-_COHORT = {"cohort", "birthyear", "yearofbirth", "birthcohort", "yob"}
+COHORT = {"cohort", "birthyear", "yearofbirth", "birthcohort", "yob"}
 _LOOKAHEAD = 8
 
 COHORT_REMEDY = "bayesfrail needs period data by calendar year and age (HMD: the 1x1 files)."
-COLUMNS_REMEDY = "name the columns with columns={'deaths': ...} (--column deaths=HEADER)"
 
 
 @dataclass
@@ -29,11 +28,12 @@ class Header:
     keys: dict[str, int]
     columns: dict[int, dict[str, Any]]
     across: str | None
+    height: int = 1
 
     @property
     def has_cohort(self) -> bool:
         """Whether a column gives the year of birth."""
-        return any(words.key(name) in _COHORT for name in self.names)
+        return any(words.key(name) in COHORT for name in self.names)
 
 
 def cell(row: list[Any], column: int) -> Any:
@@ -56,6 +56,28 @@ def find(rows: Rows, named: Mapping[str, str]) -> Header | None:
         if len(rows[i]) > 1:
             best = _try(rows, i, filled[place + 1 : place + 1 + _LOOKAHEAD], named) or best
     return best
+
+
+def blocks(sheet: Sheet, named: Mapping[str, str]) -> list[Sheet]:
+    """Split a sheet of tables one under another, each with a caption such as Males or Deaths."""
+    head = find(sheet.rows, named)
+    if not head:
+        return [sheet]
+    starts, captions = [], []
+    rows, wanted = sheet.rows, sheet.rows[head.row][1:]
+    for i in (i for i, row in enumerate(rows) if row[1:] == wanted):
+        above = next((j for j in range(i - 1, max(i - 4, -1), -1) if any(rows[j])), i)
+        start = above if sum(c != "" for c in rows[above]) == 1 else i
+        starts.append(start)
+        captions.append(" ".join(words.text(cell(rows[j], 0)) for j in (start, i)))
+    meanings = {(words.quantity_in(caption), words.sex_in(caption)) for caption in captions}
+    if len(meanings) < 2:  # One table, whose header may be repeated on every page.
+        return [sheet]
+    edges = [0, *starts[1:], len(rows)]
+    return [
+        replace(sheet, rows=rows[a:b], numbers=sheet.numbers[a:b], hints=[caption, *sheet.hints])
+        for a, b, caption in zip(edges, edges[1:], captions, strict=False)
+    ]
 
 
 def _try(rows: Rows, i: int, below: list[int], named: Mapping[str, str]) -> Header | None:
@@ -112,7 +134,7 @@ def _across(
             j
             for j in range(labels[0])
             if j != keys.get("sex")
-            and words.key(names[j]) not in _COHORT
+            and words.key(names[j]) not in COHORT
             and any(AXES[down](cell(row, j)) for row in below)
         ]
         if across in keys and down in keys and words.key(names[keys[across]]) != "x":
@@ -126,132 +148,6 @@ def _across(
     return None
 
 
-def complete(sheet: Sheet, header: Header, named: Mapping[str, str]) -> None:
-    """Settle the columns that need more than their own name: other rows, or the user's word."""
-    _second_row(sheet, header)
-    names, columns, keys = header.names, header.columns, header.keys
-    chosen = {
-        role: j
-        for role, wanted in named.items()
-        for j, name in enumerate(names)
-        if is_named(name, wanted) and role not in ("year", "age", "sex")
-    }
-    _label_columns(sheet, header, chosen)
-    for role, j in chosen.items():
-        if role != "population":
-            for other in [k for k, found in columns.items() if found.get("quantity") == role]:
-                del columns[other]
-            columns[j] = {"quantity": role}
-    body = sheet.rows[header.first_data_row : header.first_data_row + HEAD]
-    for j, found in list(columns.items()):
-        if found.get("quantity") == "value":
-            del found["quantity"]
-            if not found and all(words.text(cell(row, j))[:1].isalpha() for row in body if row):
-                del columns[j]  # Such as Eurostat's freq, which is A for annual.
-    initial = [j for j in columns if "initial" in names[j].lower()]
-    if any(f.get("quantity") == "exposure" for j, f in columns.items() if j not in initial):
-        header.columns = columns = {j: f for j, f in columns.items() if j not in initial}
-    if any("quantity" in found for found in columns.values()):
-        keys.pop("quantity", None)
-        header.columns = columns = {j: found for j, found in columns.items() if "quantity" in found}
-    if not columns:
-        # One column of numbers under a name of its own, which the file's name may explain.
-        first = sheet.rows[header.first_data_row]
-        rest = [j for j, name in enumerate(names) if name and j not in keys.values()]
-        rest = [j for j in rest if values.is_number(cell(first, j))]
-        if len(rest) == 1 and words.key(names[rest[0]]) not in ("qx", "q", "lx", *_COHORT):
-            columns[rest[0]] = {}
-    sexes = {found.get("sex") for found in columns.values()}
-    for found in columns.values():
-        if "sex" in keys or not sexes & {"male", "female"}:
-            if found.get("sex") == "total" or "sex" not in keys:
-                found.pop("sex", None)
-        else:
-            found.setdefault("sex", "total")
-    _check(sheet, header, bool(chosen.keys() - {"population"}))
-
-
-def _second_row(sheet: Sheet, header: Header) -> None:
-    """Join a row of group names, such as Males over Deaths and Exposure, to the header."""
-    width = max(len(header.names), len(sheet.rows[header.first_data_row]))
-    # pandas writes the names of the row labels on a third row.
-    for upper in (header.row - 1, header.row, header.row - 2)[: 2 if header.columns else 3]:
-        lower = upper + 1
-        if upper < 0 or lower >= header.first_data_row:
-            continue
-        joined, group = {}, {}
-        groups = [words.value_header(cell(sheet.rows[upper], j)) for j in range(width)]
-        for j in range(width):
-            group = groups[j] if cell(sheet.rows[upper], j) != "" else group
-            own = words.value_header(cell(sheet.rows[lower], j))
-            if own and group and not set(own) & set(group) and j not in header.keys.values():
-                joined[j] = own | group
-        axes = {header.across} - {None}
-        joined = {j: found for j, found in joined.items() if set(found) & set(AXES) == axes}
-        if joined and sum(map(bool, groups)) > 1:
-            header.columns = joined
-            rows = sheet.rows[upper : max(lower, header.row) + 1]
-            header.names = [
-                " ".join(filter(None, (words.text(cell(row, j)) for row in rows)))
-                for j in range(width)
-            ]
-            header.row = upper
-            return
-
-
-def _label_columns(sheet: Sheet, header: Header, chosen: Mapping[str, int]) -> None:
-    """Find the columns that name each row's population, and each row's quantity."""
-    body = [r for r in sheet.rows[header.first_data_row :] if len(r) > max(header.keys.values())]
-    options = []
-    for j, name in enumerate(header.names):
-        role = "population" if chosen.get("population") == j else words.KEYS.get(words.key(name))
-        free = j not in header.keys.values() and (j not in chosen.values() or role == "population")
-        if not free or role not in ("population", "quantity"):
-            continue
-        labels = {cell(row, j) for row in body} - {""}
-        sample = list(labels)[:200]
-        if role == "quantity":
-            if any(words.quantity_in(words.text(label)) for label in sample):
-                header.keys.setdefault("quantity", j)
-        elif labels:
-            # 'Population' is a count of people or the name of a group.
-            numeric = any(values.is_number(label) for label in sample)
-            exposed = any(found.get("quantity") == "exposure" for found in header.columns.values())
-            if j in header.columns and numeric and (not exposed or len(labels) > len(body) / 10):
-                continue
-            header.columns.pop(j, None)
-            options.append((chosen.get("population") == j, len(labels), -j))
-    if options:
-        header.keys["population"] = -max(options)[2]
-
-
-def _check(sheet: Sheet, header: Header, told: bool) -> None:
-    where = f"{sheet.name}, row {sheet.numbers[header.row]}"
-    short = {words.key(name) for name in header.names}
-    held = {words.key(header.names[j]) for j in header.columns}
-    if not told and {"lx", "tx"} & short and held <= {"dx", "ex", "mx"}:
-        raise DataError(
-            f"{sheet.name} is a life table: its dx are deaths among an imagined 100,000 births "
-            "and its ex are life expectancies, so it holds no observed deaths or exposures. Use "
-            "the deaths and exposures behind it (HMD: Deaths_1x1 and Exposures_1x1)."
-        )
-    if not header.columns:
-        hint = "qx is a probability, not a count or a central rate. " if "qx" in short else ""
-        raise DataError(
-            f"{where}: no column of deaths, exposures, rates or population among "
-            f"{listing(filter(None, header.names))}. {hint}Rename them, or {COLUMNS_REMEDY}."
-        )
-    seen: dict[Any, int] = {}
-    for j, found in header.columns.items():
-        other = seen.setdefault(tuple(sorted(found.items())), j)
-        if other != j and not header.across:
-            raise DataError(
-                f"{where}: columns {other + 1} ('{header.names[other]}') and {j + 1} "
-                f"('{header.names[j]}') seem to hold the same thing. Remove one, or "
-                f"{COLUMNS_REMEDY}."
-            )
-
-
 def not_found(sheet: Sheet, named: Mapping[str, str]) -> DataError:
     """Explain why a sheet has no table by year and age."""
     rows = [(n, row) for n, row in zip(sheet.numbers, sheet.rows[:HEAD], strict=False) if any(row)]
@@ -263,11 +159,11 @@ def not_found(sheet: Sheet, named: Mapping[str, str]) -> DataError:
     names = [words.text(name)[:40] for name in row]
     keys = _keys(names, named)
     where = f"{sheet.name}, row {number}"
-    if "year" not in keys and any(words.key(name) in _COHORT for name in names):
+    if "year" not in keys and any(words.key(name) in COHORT for name in names):
         return DataError(f"{where}: the data is by birth cohort. {COHORT_REMEDY}")
+    if keys and place + 1 == len(rows):
+        return DataError(f"{sheet.name} has a header but no rows of data. Export it again.")
     if "year" in keys and "age" in keys:
-        if place + 1 == len(rows):
-            return DataError(f"{sheet.name} has a header but no rows of data. Export it again.")
         number, row = rows[place + 1]
         year, age = (words.text(cell(row, keys[axis])) for axis in AXES)
         return DataError(

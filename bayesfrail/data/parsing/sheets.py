@@ -9,7 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -95,10 +95,19 @@ def from_bytes(
             raise DataError(f"{name} is a damaged gzip file ({error}). Fetch it again.") from error
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name} is an old (.xls) or password-protected workbook. {_FORMATS}")
+    if raw.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        raise DataError(
+            f"{name} is a NetCDF file. Open a saved fit with bf.load, or give bf.read the "
+            "Dataset from xarray.open_dataset."
+        )
+    if re.match(rb'\s*(\[\s*)?\{\s*"', raw[:200]):
+        raise DataError(f"{name} is JSON. {_FORMATS}")
     if raw.startswith((b"PK\x03\x04", b"PAR1")):
         kind = "Parquet file" if raw.startswith(b"PAR1") else "xlsx workbook"
         try:
-            return [_parquet(name, raw)] if kind == "Parquet file" else _workbook(name, raw, wanted)
+            if kind == "Parquet file":
+                return [_parquet(name, raw)]
+            return [_unpasted(page, has_table) for page in _workbook(name, raw, wanted)]
         except BayesfrailError:
             raise
         except Exception as error:  # Both libraries raise many kinds for a damaged file.
@@ -217,6 +226,17 @@ def _workbook(name: str, raw: bytes, wanted: Sequence[str]) -> list[Sheet]:
             where = f"{name}, sheet '{title}'" if len(pages) > 1 else name
             sheets.append(Sheet(where, rows, range(1, len(rows) + 1), "xlsx", [title]))
     return sheets
+
+
+def _unpasted(page: Sheet, has_table: Callable[[Rows], bool]) -> Sheet:
+    """Split a sheet whose first column holds whole lines of a text file."""
+    if any(cell != "" for row in page.rows for cell in row[1:]):
+        return page
+    lines = "\n".join(str(row[0]) if row else "" for row in page.rows)
+    if not lines.strip():
+        return page
+    text = _text(page.name, lines.encode(), has_table, "utf-8")
+    return replace(page, rows=text.rows, numbers=text.numbers, separator=text.separator)
 
 
 def _parquet(name: str, raw: bytes) -> Sheet:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesfrail.data.grid import count, listing, spans
-from bayesfrail.data.parsing import header as headers
 from bayesfrail.data.parsing import values, words
+from bayesfrail.data.parsing.columns import complete
 from bayesfrail.data.parsing.header import AXES, Header, cell
 from bayesfrail.data.parsing.sheets import Sheet
 from bayesfrail.errors import DataError
@@ -55,7 +55,9 @@ class Table:
 
     @property
     def has_bare_ages(self) -> bool:
-        """Whether this is a matrix whose ages have no header, and so might be row numbers."""
+        """Whether this is a matrix whose ages are not called so, and might just count lines."""
+        if self.header.across == "age":
+            return bool(re.fullmatch(r"X?\d+", self.header.names[min(self.header.columns)]))
         return self.header.across == "year" and bool(re.fullmatch(r"X?|Unnamed: \d+", self.corner))
 
     def labels(self, kind: str) -> list[str]:
@@ -84,7 +86,7 @@ def understand(
     sheet: Sheet, header: Header, named: Mapping[str, str], decimal: str | None
 ) -> Table:
     """Read the rows under `header`."""
-    headers.complete(sheet, header, named)
+    complete(sheet, header, named)
     notes = list(sheet.notes)
     rows, labels = _data_rows(sheet, header, notes)
     columns = list(header.columns)
@@ -120,6 +122,8 @@ def understand(
         for row in sheet.rows[: header.row]
     )
     title, doubts = " ".join(filter(None, lines)), _stray_columns(sheet, header, rows)
+    if re.search(r"\bthousands\b|^WPP\d", f"{sheet.name} {title}", re.IGNORECASE):
+        doubts.append(f"{sheet.name} seems to count in thousands. If so, multiply it by 1,000.")
     if numbers.inferred:
         doubts.append(
             f"{sheet.name}: numbers such as {numbers.inferred} were read as whole thousands, since "
@@ -149,45 +153,33 @@ def _data_rows(
 ) -> tuple[list[int], dict[str, list[Any]]]:
     """Return the rows of data and their labels. Any other row must be a total or plain text."""
     body = [
-        i for i in range(header.row + 1, len(sheet.rows)) if any(c != "" for c in sheet.rows[i])
+        i
+        for i in range(header.row + header.height, len(sheet.rows))
+        if any(c != "" for c in sheet.rows[i])
     ]
     raw = {kind: [cell(sheet.rows[i], j) for i in body] for kind, j in header.keys.items()}
     raw = {kind: _each(words.text, cells) for kind, cells in raw.items()}
     axes = [axis for axis in AXES if axis != header.across]
     _fill_merged(sheet, header, raw, axes, notes)
     parsed = {axis: _each(AXES[axis], raw[axis]) for axis in axes}
-    needed = max(*header.columns, *header.keys.values()) + 1
-    needed = len(header.names) if sheet.separator == " " else needed
+    groups = [raw[kind] for kind in ("sex", "population") if any(raw.get(kind, ()))]
     kept: list[int] = []
     skipped: dict[str, list[int]] = {"total": [], "unknown": []}
-    widths = [
-        len(sheet.rows[i]) for i, *read in zip(body, *parsed.values(), strict=True) if all(read)
-    ]
-    # A separator inside a number can push it into a spare last column, which is otherwise blank.
-    last = max(j for j, name in enumerate(header.names) if name or j < needed)
-    widest = max(len(header.names), min(widths, default=0))
     for place, i in enumerate(body):
         row, where = sheet.rows[i], f"{sheet.name}, row {sheet.numbers[i]}"
         unread = [axis for axis in axes if not parsed[axis][place]]
         if not unread:
-            pushed = len(row) > widest and last >= needed and any(row[last:])
-            if sheet.separator and (len(row) < needed or any(row[len(header.names) :]) or pushed):
-                raise DataError(
-                    f"{where} has {len(row)} fields where the header has {len(header.names)}, so "
-                    "its numbers cannot be matched to columns. Look for a separator inside an "
-                    "unquoted number, a missing value without a mark such as NA, or a download "
-                    "that was cut short."
-                )
-            kept.append(place)
+            if all(cells[place] for cells in groups) or not any(map(words.is_total, row)):
+                kept.append(place)
+            else:
+                skipped["total"].append(sheet.numbers[i])  # Over the sexes or the populations.
             continue
         label = raw[unread[0]][place]
         first = words.text(next(c for c in row if c != ""))
-        numeric = any(values.is_number(cell(row, j)) for j in header.columns)
+        numeric = sum(values.is_number(cell(row, j)) for j in header.columns)
         repeated = [words.text(c) for c in row] == header.names[-len(row) :]
-        if not numeric or repeated or _FOOTNOTE.match(first):
+        if not numeric or repeated or (_FOOTNOTE.match(first) and numeric == 1):
             continue
-        if header.across and i < header.first_data_row and not label:
-            continue  # The lower row of a header.
         if words.is_unknown(label):
             skipped["unknown"].append(sheet.numbers[i])
         elif any(map(words.is_total, row if not label else [label])) or (
@@ -207,8 +199,29 @@ def _data_rows(
             )
     labels = {kind: [cells[place] for place in kept] for kind, cells in (raw | parsed).items()}
     rows = [body[place] for place in kept]
+    if sheet.separator:
+        _check_widths(sheet, header, rows)
     _translate(sheet, header, rows, labels)
     return rows, labels
+
+
+def _check_widths(sheet: Sheet, header: Header, rows: list[int]) -> None:
+    """Refuse a row of text with too few or too many fields."""
+    width = len(header.names)
+    needed = width if sheet.separator == " " else max(*header.columns, *header.keys.values()) + 1
+    # A separator inside a number can push it into a spare last column, which is otherwise blank.
+    last = max(j for j, name in enumerate(header.names) if name or j < needed)
+    usual = max(width, min((len(sheet.rows[i]) for i in rows), default=0))
+    for i in rows:
+        row = sheet.rows[i]
+        pushed = len(row) > usual and last >= needed and any(row[last:])
+        if len(row) < needed or any(row[width:]) or pushed:
+            raise DataError(
+                f"{sheet.name}, row {sheet.numbers[i]} has {len(row)} fields where the header has "
+                f"{width}, so its numbers cannot be matched to columns. Look for a separator "
+                "inside an unquoted number, a missing value without a mark such as NA, or a "
+                "download that was cut short."
+            )
 
 
 def _fill_merged(

@@ -85,6 +85,10 @@ def tokens(cell: Any) -> list[str]:
     return re.findall(r"1st|[^\W\d_]+|\d+", plain.casefold())
 
 
+def _spaced(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+
+
 def _unbracketed(cell: Any) -> str:
     return re.sub(r"\(.*?\)|\[.*?\]", " ", _uncoded(cell))
 
@@ -114,9 +118,15 @@ def is_unknown(cell: Any) -> bool:
     return " ".join(tokens(_uncoded(cell))) in _UNKNOWN
 
 
+def _without_exponent(label: str) -> str:
+    """Write 1.98e+03, as NumPy saves a year, as 1980."""
+    return text(float(label)) if re.fullmatch(r"\d(\.\d+)?e\+?0*\d", label) else label
+
+
 def year(cell: Any) -> Span | None:
     """Understand 1980, X1980, 1959+, 2020*, a date, or the period 1980-1984."""
-    label = _unbracketed(cell).lower().strip().replace("−", "-")
+    label = _without_exponent(_unbracketed(cell).lower().strip().replace("−", "-"))
+    label = re.sub(r"^\d\d?[/.]\d\d?[/.](?=\d{4}$)", "", label)
     head = r"(?:x|y|yr|year)?[ _]?([12]),?(\d{3})"
     if match := re.fullmatch(head + r"(?:\.0+)?([+-]?) ?(?:\*+|p|r|-\d\d-\d\d(?:[ t].*)?)?", label):
         first = int(match[1] + match[2])
@@ -130,7 +140,7 @@ def year(cell: Any) -> Span | None:
 
 def age(cell: Any) -> Span | None:
     """Understand 65, '65 years', Y65, X65, Y_LT1, '100+', Y_GE100, or the band 60-64."""
-    label = re.sub(r"\[.*?\]", "", _uncoded(cell)).lower().strip()
+    label = _without_exponent(re.sub(r"\[.*?\]", "", _uncoded(cell)).lower().strip())
     if match := re.fullmatch(r"x(\d{1,3})\.", label):  # What R makes of the name 110+.
         return Span(int(match[1]), OPEN)
     label = re.sub(r"^(aged?|[xy])[ _.]?|(years?|yrs?|ans?|jahre?)( old| of age)?\b|y$", "", label)
@@ -154,6 +164,7 @@ def value_header(cell: Any) -> dict[str, Any]:
     if span := age(cell):
         return {"age": span}
     found: dict[str, Any] = {}
+    cell = _spaced(text(cell))
     for word in tokens(cell):
         if word in SEXES and len(word) > 1 and word not in ("persons", "people"):
             found["sex"] = SEXES[word]
@@ -179,7 +190,7 @@ def value_header(cell: Any) -> dict[str, Any]:
 
 def quantity_in(name: str) -> str | None:
     """Return the quantity that a title or a file name speaks of, if it is just one."""
-    words = tokens(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    words = tokens(_spaced(name))
     phrase = " ".join(words)
     found = {VALUES.get(word) for word in words if len(word) > 1 or len(words) == 1}
     if re.search(r"person years|mid year|to risk|at risk", phrase):
@@ -204,6 +215,8 @@ def is_probability(name: str) -> bool:
 
 def sex_in(name: str) -> str | None:
     """Return the sex that a title or a file name speaks of, if it is just one."""
-    words = set(tokens(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    words = set(tokens(_spaced(name)))
     found = {SEXES[word] for word in words & {"male", "males", "men", "female", "females", "women"}}
+    if len(words) <= 3 and quantity_in(name):  # As in deaths_f.
+        found |= {SEXES[word] for word in words & {"m", "f"}}
     return found.pop() if len(found) == 1 else None
