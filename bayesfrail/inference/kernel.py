@@ -56,7 +56,11 @@ class Kernel:
         final = derive(clone_replace(outputs, dict(zip(steady, stand_ins, strict=True))))
         inputs = [*stand_ins, *varying]
         if compiled:
-            mode = Mode(_ThreadedLinker(), NUMBA.provided_optimizer)
+            # Transforms keep parameters in range, and the same formulas run in NumPy with checks.
+            unchecked = ("local_remove_check_parameter", "local_remove_all_assert")
+            futile = ("dot_diag_to_elemwise", "selection_dot_to_indexing")  # And slow to rule out.
+            rewrites = NUMBA.provided_optimizer.including(*unchecked).excluding(*futile)
+            mode = Mode(_ThreadedLinker(), rewrites)
             self._call = pytensor.function(inputs, final, mode, on_unused_input="ignore").vm.jit_fn
         else:
             self._call = _interpreted(inputs, final)

@@ -1,5 +1,8 @@
 """From a model, data and a choice of method to a Fit."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,7 +67,7 @@ class Options:
 def estimate(surface: Surface, options: Options) -> Estimate:
     """Run the chosen method. Only "map" and "nuts" import PyMC."""
     # The matrices are small, and one thread gives the same digits on any number of cores.
-    with _THREADS.limit(limits=1):
+    with _THREADS.limit(limits=1), _collector_paused():
         if options.method == "mle":
             return maximum_likelihood(surface, options.algorithm)
         if options.priors == "flat":
@@ -80,6 +83,18 @@ def estimate(surface: Surface, options: Options) -> Estimate:
         from bayesfrail.inference.sampling.nuts import sample
 
         return sample(surface, options)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Put off garbage collection, which takes a fifth of the time to import and compile."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def as_fit(surface: Surface, found: Estimate, options: Options) -> Fit:

@@ -1,17 +1,19 @@
 """One run of nutpie's NUTS."""
 
+import ctypes
 import os
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from bayesfrail.errors import FitError
-from bayesfrail.inference.compat import quiet_imports
+from bayesfrail.inference.compat import import_nutpie, sampler_settings
 from bayesfrail.inference.sampling.shape import Shape
 
-with quiet_imports():
-    import nutpie
+nutpie = import_nutpie()
 
 _STATISTICS = {
     "diverging": "diverging",
@@ -52,10 +54,15 @@ def run_chains(
 ) -> Chains:
     """Sample the bound density `call`. An interrupt is raised, never turned into fewer draws."""
     centre, root, size = shape.centre, shape.root, len(shape.centre)
+    thread = threading.local()
 
     def log_density(z: np.ndarray) -> tuple[float, np.ndarray]:
-        found = call(shape.extended(z), centre, root)
-        return float(found[0]), shape.pulled_back(z, found[1])
+        if not vars(thread):
+            # Python would otherwise build and free its state for the sampler's thread at every
+            # call, which costs half as much as the gradient.
+            thread.state = ctypes.pythonapi.PyGILState_Ensure()
+        found = call(shape.extended(z), centre, root)[0]
+        return found[0], shape.pulled_back(z, found[1 : 1 + root.shape[1]])
 
     def first_point(seed: int) -> np.ndarray:
         return np.random.default_rng(seed).standard_normal(size)
@@ -77,12 +84,13 @@ def run_chains(
         cores=min(chains, cores or os.cpu_count() or 1),
         seed=seed,
         target_accept=effort.target_accept,
-        save_warmup=False,
+        return_raw_trace=True,
         progress_bar=progress,
         blocking=False,
+        **sampler_settings(),
     )
     try:
-        trace = running.wait()
+        batches = running.wait().get_arrow_trace()
     except RuntimeError as error:
         raise FitError(
             f"The sampler stopped: {error}. Try a narrower window, or a simpler model."
@@ -90,8 +98,13 @@ def run_chains(
     except BaseException:
         running.cancel()
         raise
+    drawn, recorded = ([pa.record_batch(chain) for chain in group] for group in batches)
     kept = np.s_[:, effort.thin - 1 :: effort.thin]
-    every = {ours: trace["sample_stats"][name].values for name, ours in _STATISTICS.items()}
+    every = {
+        ours: np.array([c[name][effort.tune :].to_numpy(zero_copy_only=False) for c in recorded])
+        for name, ours in _STATISTICS.items()
+    }
+    z = np.array([chain["z"][effort.tune :].flatten().to_numpy() for chain in drawn])
     statistics = {name: values[kept] for name, values in every.items()}
     statistics["diverging"] = every["diverging"].reshape(chains, draws, -1).any(axis=-1)
-    return Chains(trace["posterior"]["z"].values[kept], statistics)
+    return Chains(z.reshape(chains, -1, size)[kept], statistics)

@@ -58,12 +58,18 @@ class Guide(NamedTuple):
 class Evaluation(NamedTuple):
     """The density at one point, and the m and ρ of `StepGuide` for all steps."""
 
-    value: Any
-    z_gradient: Any
-    q_gradient: Any
-    x: Any
-    prior_means: Any
-    prior_scales: Any
+    value: float
+    q_gradient: np.ndarray
+    x: np.ndarray
+    prior_means: np.ndarray
+    prior_scales: np.ndarray
+
+    @classmethod
+    def of(cls, packed: np.ndarray, root: np.ndarray) -> "Evaluation":
+        """Take apart what a bound density returned for this `root`."""
+        size, first = root.shape[0], 1 + root.shape[1]
+        vectors, priors = packed[first : first + 2 * size], packed[first + 2 * size :]
+        return cls(packed[0], *vectors.reshape(2, -1), *priors.reshape(2, -1))
 
 
 class Density:
@@ -90,7 +96,12 @@ class Density:
         return Guide(np.zeros(size), steps, np.zeros((size - before, before)))
 
     def bind(self, guide: Guide, likelihood_weight: float = 1.0) -> Callable[..., Any]:
-        """Return the function from (z, centre, root) to the fields of an `Evaluation`."""
+        """Return the function from (z, centre, root) to one packed vector.
+
+        That holds the log density, its gradient in z, and the other fields of an `Evaluation`.
+        `root` is in single precision, which keeps it in the processor's cache. That rounds q by a
+        ten-millionth of its distance from the centre; the density of q is in double precision.
+        """
         layout = self.layout
         known = {**self.graph.known, "@weight": likelihood_weight, "@follow": guide.follow}
         for number, (block, place) in enumerate(layout.places.items()):
@@ -102,8 +113,9 @@ class Density:
 
     def evaluator(self, guide: Guide, weight: float = 1.0) -> Callable[[np.ndarray], Evaluation]:
         """Return the function that evaluates the density at q."""
-        call, z, root = self.bind(guide, weight), np.zeros(0), np.zeros((self.layout.size, 0))
-        return lambda q: Evaluation(*call(z, np.ascontiguousarray(q), root))
+        call, z = self.bind(guide, weight), np.zeros(0)
+        root = np.zeros((self.layout.size, 0), np.float32)
+        return lambda q: Evaluation.of(call(z, np.ascontiguousarray(q), root)[0], root)
 
     def objective(self, guide: Guide, likelihood_weight: float = 1.0) -> Objective:
         """Return the log density of q, with its gradient."""
@@ -122,9 +134,8 @@ def _known(name: str, ndim: int, dtype: str = "float64") -> Array:
 
 def _compile(graph: Graph, layout: Layout) -> Kernel:
     model = graph.model
-    model.check_bounds = False
-    z, centre, root = pt.dvector(), pt.dvector(), pt.dmatrix()
-    q = centre + root @ z
+    z, centre, root = pt.dvector(), pt.dvector(), pt.fmatrix()
+    q = centre + (root @ z.astype("float32")).astype("float64")
 
     numbers = {block: number for number, block in enumerate(layout.blocks)}
     anchors = {block: _known(f"anchor{number}", 1) for block, number in numbers.items()}
@@ -178,7 +189,8 @@ def _compile(graph: Graph, layout: Layout) -> Kernel:
 
     def derive(outputs: list[Array]) -> list[Array]:
         gradient = pt.grad(outputs[0], centre)
-        return [outputs[0], gradient @ root, gradient, *outputs[1:]]
+        z_gradient = (gradient.astype("float32") @ root).astype("float64")
+        return [pt.concatenate([outputs[0][None], z_gradient, gradient, *outputs[1:]])]
 
-    outputs = [total, join(x), join(means), join(scales)]
+    outputs = [total, *x, *means, *scales]
     return Kernel([z, centre, root], outputs, derive, compiled=True)

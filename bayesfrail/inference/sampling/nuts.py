@@ -12,14 +12,14 @@ from bayesfrail.inference.estimate import Estimate
 from bayesfrail.inference.graph import Graph
 from bayesfrail.inference.sampling.centre import Centre, find_centres
 from bayesfrail.inference.sampling.chains import Effort, run_chains
-from bayesfrail.inference.sampling.density import Density
+from bayesfrail.inference.sampling.density import Density, Evaluation
 from bayesfrail.inference.sampling.shape import Shape
 from bayesfrail.inference.waiting import say, waiting
 
 if TYPE_CHECKING:
     from bayesfrail.inference.methods import Options
 
-EFFORTS = (Effort(150, 0.8), Effort(300, 0.9), Effort(400, 0.95, 2), Effort(500, 0.99, 3))
+EFFORTS = (Effort(120, 0.8), Effort(300, 0.9), Effort(400, 0.95, 2), Effort(500, 0.99, 3))
 
 _DRAWS_TO_JUDGE = 2000
 _RIVAL_MASS = 0.01
@@ -47,7 +47,8 @@ def sample(surface: Surface, options: "Options") -> Estimate:
         flat = z.reshape(-1, layout.size)
         x, gradients = np.empty((2, *flat.shape))
         for row, point in enumerate(shape.extended(flat)):
-            gradients[row], x[row] = call(point, shape.centre, shape.root)[2:4]
+            found = Evaluation.of(call(point, shape.centre, shape.root)[0], shape.root)
+            x[row], gradients[row] = found.x, found.q_gradient
         values = layout.values(x.reshape(z.shape))
         posterior = surface.label_values(values, ("chain", "draw"))
         mixing, failures = diagnostics.check_chains(posterior, statistics["diverging"])

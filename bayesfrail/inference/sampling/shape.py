@@ -30,7 +30,7 @@ class Shape:
     def at_peak(cls, peak: Peak) -> "Shape":
         """Return the shape of the normal approximation at a mode."""
         lower = np.linalg.qr(peak.root.T, mode="r").T
-        return cls(peak.point, np.ascontiguousarray(lower), np.zeros((0, 0), int))
+        return cls(peak.point, np.ascontiguousarray(lower, np.float32), np.zeros((0, 0), int))
 
     def extended(self, z: np.ndarray) -> np.ndarray:
         """Return (z, bends(z)), along the last axis."""
@@ -63,7 +63,7 @@ class Shape:
 
         # Given the first coordinates, the others are near normal, with a precision that the
         # gradients reveal. A Newton step from each draw then lands on the ridge, without the noise.
-        old = self.root[bent:, bent:size]
+        old = self.root[bent:, bent:size].astype(float)
         rest = linalg.solve_triangular(old, q[:, bent:].T, lower=True).T
         slopes = gradients[:, bent:] @ old
         scatter = np.cov((rest - design @ np.linalg.lstsq(design, rest, rcond=None)[0]).T)
@@ -73,7 +73,7 @@ class Shape:
         centre[bent:], root[bent:, :bent] = ridge[0], ridge[1 : 1 + bent].T
         root[bent:, bent:] = old @ np.linalg.cholesky(covariance)
         bends = np.vstack([np.zeros((bent, len(powers))), ridge[1 + bent :].T])
-        return Shape(centre, np.ascontiguousarray(np.hstack([root, bends])), powers)
+        return Shape(centre, np.ascontiguousarray(np.hstack([root, bends]), np.float32), powers)
 
 
 def _powers(bent: int) -> np.ndarray:
