@@ -71,7 +71,7 @@ def leading_factors(
     emphasis = np.sqrt(deaths[0].sum(axis=0) + 1)
     vectors = np.linalg.svd(rest * emphasis, full_matrices=False)[2][:count]
     loadings, weights = vectors / emphasis, vectors * emphasis
-    if not len(fixed):
+    if count and not len(fixed):
         loadings[0] /= loadings[0].sum()
         loadings[1:] -= np.outer(loadings[1:].sum(axis=1), loadings[0])
         weights[0] = 1.0

@@ -24,7 +24,7 @@ from bayesfrail.math import Array
 
 _GAP = "gap_"
 _ABOVE_NOISE = 1.5
-_STEPS_AT_ONE_SCALE = 10
+_AUTO = "auto"
 
 
 class LiLee(Baseline):
@@ -37,7 +37,8 @@ class LiLee(Baseline):
     The gap of "male" is named gap_a_male, gap_b_male and gap_k_male.
 
     Attributes:
-        gap_loading: "estimated", or a fixed loading as in `AgePeriodCohort`, such as "level".
+        gap_loading: "estimated", or a fixed loading as in `AgePeriodCohort`. "auto" is "estimated"
+            where a gap's changes stand out from Poisson noise, and "level" where they do not.
         gap_dynamics: How each gap_k moves. `dynamics` is for the common k.
         a, b: As in `LeeCarter`.
         gap_a: The prior of the mean gap in log rates at each age.
@@ -45,7 +46,7 @@ class LiLee(Baseline):
     """
 
     _: KW_ONLY
-    gap_loading: Loading = ESTIMATED
+    gap_loading: Loading = _AUTO
     gap_dynamics: Dynamics = ARIMA(1, 0, 0, ar=priors.Beta(3.0, 1.5, 0.0, 0.99))
     a: priors.Prior = priors.Normal(-4.0, 5.0)
     b: priors.Normal | None = None
@@ -56,7 +57,8 @@ class LiLee(Baseline):
         """Require a valid loading, dynamics and priors."""
         super().check()
         LeeCarter(a=self.a, b=self.b)
-        check_loading(self.gap_loading)
+        if self.gap_loading != _AUTO:
+            check_loading(self.gap_loading)
         require_type("gap_dynamics", self.gap_dynamics, Dynamics, "dynamics such as ARIMA(1, 0, 0)")
         require_type("gap_a", self.gap_a, priors.Prior, "a prior")
         require_type("gap_b", self.gap_b, priors.Normal, "a Normal or Smooth prior")
@@ -64,7 +66,7 @@ class LiLee(Baseline):
     def anchors(
         self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid
     ) -> dict[str, np.ndarray]:
-        """Return each population's share of the exposure, and a rough loading of each gap."""
+        """Return each population's share of the exposure, and each loading to estimate, roughly."""
         if len(grid.populations) < 2:
             raise ModelError(
                 "Li-Lee needs two or more populations. Read both sexes (--sex male,female) or "
@@ -72,11 +74,15 @@ class LiLee(Baseline):
             )
         sizes = exposure.sum(axis=(1, 2))
         grid = replace(grid, anchors={"shares": sizes / sizes.sum()})
-        rough = {
-            f"gap_b_{name}": _rough_loading(*_observed_gap(deaths, exposure, grid, place)[1:])
-            for name, place in _gaps(grid).items()
-        }
-        return {**grid.anchors, **rough}
+        found = dict(grid.anchors)
+        for name, place in _gaps(grid).items():
+            _, changes, precision = _observed_gap(deaths, exposure, grid, place)
+            loading = _leading_loading(changes, precision)
+            if self.gap_loading == ESTIMATED or (self.gap_loading == _AUTO and loading is not None):
+                loading = np.ones(len(grid.ages)) if loading is None else loading
+                found[f"gap_b_{name}"] = loading
+                found[f"scale_{name}"] = loading * precision / (loading**2 @ precision)
+        return found
 
     def check_grid(self, grid: Grid) -> None:
         """Refuse to be a background."""
@@ -86,12 +92,12 @@ class LiLee(Baseline):
     def parameters(self, grid: Grid) -> tuple[Parameter, ...]:
         """Return the common a, b and k, and then those of each gap."""
         found = list(self._common.parameters(grid))
-        unit = 1.0 if self.gap_loading == ESTIMATED else index_unit(self.gap_loading, grid.ages)
         for name in _gaps(grid):
             found.append(Parameter(f"gap_a_{name}", "age", self.gap_a))
-            if self.gap_loading == ESTIMATED:
-                scale = (Constraint(grid.anchors[f"gap_b_{name}"][1], 1.0),)
+            if f"scale_{name}" in grid.anchors:
+                scale = (Constraint(grid.anchors[f"scale_{name}"], 1.0),)
                 found.append(Parameter(f"gap_b_{name}", "age", self.gap_b, scale))
+            unit = index_unit(self._fixed_loading, grid.ages)
             found.append(Parameter(f"gap_k_{name}", "year", constraints=(Constraint(),), unit=unit))
         return tuple(found)
 
@@ -105,8 +111,8 @@ class LiLee(Baseline):
         for name, place in _gaps(grid).items():
             part = (np.arange(len(shares)) == place) - shares[place]
             known[f"part_{name}"] = part[:, None, None]
-            if self.gap_loading != ESTIMATED:
-                known[f"gap_b_{name}"] = loading_at(self.gap_loading, grid.ages)
+            if f"scale_{name}" not in grid.anchors:
+                known[f"gap_b_{name}"] = loading_at(self._fixed_loading, grid.ages)
         return known
 
     def log_rate(self, p: Values) -> Array:
@@ -128,7 +134,7 @@ class LiLee(Baseline):
             level, changes, weights = _observed_gap(deaths, exposure, grid, place)
             loading = known.get(f"gap_b_{name}")
             if loading is None:
-                values[f"gap_b_{name}"] = loading = grid.anchors[f"gap_b_{name}"][0]
+                values[f"gap_b_{name}"] = loading = grid.anchors[f"gap_b_{name}"]
             values[f"gap_a_{name}"] = level
             values[f"gap_k_{name}"] = changes @ (weights * loading) / (weights @ loading**2)
         return values
@@ -141,36 +147,23 @@ class LiLee(Baseline):
         start: Values | None = None,
         max_steps: int = 500,
     ) -> scoring.Scored:
-        """Return the joint maximum likelihood values.
-
-        A gap's loading may end far from the rough one, so the search fixes its scale along the
-        latest values instead. A gap's index is zero in the years that either population lacks.
-        """
-        known, cells = self.covariates(grid), scoring.Cells(deaths, exposure, grid)
-        values, converged = dict(start or self.start(deaths, exposure, grid)), False
-        parameters = {parameter.name: parameter for parameter in self.parameters(grid)}
+        """Return the joint maximum likelihood values. A gap's index is zero in years it lacks."""
+        known, parameters = self.covariates(grid), {p.name: p for p in self.parameters(grid)}
         for name, place in _gaps(grid).items():
             absent = np.eye(len(grid.years))[~_shared_years(exposure, grid, place)]
             held = (Constraint(), *map(Constraint, absent))
             parameters[f"gap_k_{name}"] = replace(parameters[f"gap_k_{name}"], constraints=held)
-        loadings = {f"gap_b_{name}": name for name in _gaps(grid) if self.gap_loading == ESTIMATED}
-        while max_steps > 0 and not converged:
-            for b in loadings:
-                weights = values[b] * (deaths.sum(axis=1).min(axis=0) + 1)
-                scale = (Constraint(weights, float(weights @ values[b])),)
-                parameters[b] = replace(parameters[b], constraints=scale)
-            values, converged = scoring.maximise(
-                list(parameters.values()),
-                lambda spread: self.log_rate({**known, **spread}),
-                values,
-                cells,
-                min(max_steps, _STEPS_AT_ONE_SCALE),
-            )
-            max_steps -= _STEPS_AT_ONE_SCALE
-        for b, name in loadings.items():
-            size = grid.anchors[b][1] @ values[b]
-            values |= {b: values[b] / size, f"gap_k_{name}": values[f"gap_k_{name}"] * size}
-        return scoring.Scored(values, converged)
+        return scoring.maximise(
+            list(parameters.values()),
+            lambda cells: self.log_rate({**known, **cells}),
+            start or self.start(deaths, exposure, grid),
+            scoring.Cells(deaths, exposure, grid),
+            max_steps,
+        )
+
+    @property
+    def _fixed_loading(self) -> Loading:
+        return "level" if self.gap_loading in (_AUTO, ESTIMATED) else self.gap_loading
 
     @property
     def _common(self) -> LeeCarter:
@@ -212,17 +205,15 @@ def _observed_gap(
     return gap.mean(axis=0), changes, 1 / (1 / (deaths + 0.5)).mean(axis=1).sum(axis=0)
 
 
-def _rough_loading(changes: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """Return a loading of root mean square one, and weights whose product with it is one; (2, age).
+def _leading_loading(changes: np.ndarray, precision: np.ndarray) -> np.ndarray | None:
+    """Return the leading singular vector of the changes, or None if noise could explain it.
 
-    It is the leading singular vector of the changes if that stands out from Poisson noise, and
-    level otherwise. The usual Σb = 1 would fail where a gap widens at some ages and narrows at
-    others, as that of the sexes does.
+    Its root mean square is one. The usual Σb = 1 would fail where a gap widens at some ages and
+    narrows at others, as that of the sexes does.
     """
     _, sizes, vectors = np.linalg.svd(changes * np.sqrt(precision), full_matrices=False)
     noise = np.sqrt(changes.any(axis=1).sum()) + np.sqrt(len(precision))
-    loading = np.ones(len(precision))
-    if sizes[0] > _ABOVE_NOISE * noise:
-        loading = vectors[0] / np.sqrt(precision)
-        loading /= np.copysign(np.sqrt(np.mean(loading**2)), precision @ loading)
-    return np.stack([loading, loading * precision / (loading**2 @ precision)])
+    if sizes[0] <= _ABOVE_NOISE * noise:
+        return None
+    loading = vectors[0] / np.sqrt(precision)
+    return loading / np.copysign(np.sqrt(np.mean(loading**2)), precision @ loading)
