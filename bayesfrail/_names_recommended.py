@@ -1,6 +1,8 @@
 """Public names of the recommended model's components and of back-testing."""
 
 from bayesfrail.components.counts import NegativeBinomial
+from bayesfrail.components.misfit import Misfit
 from bayesfrail.components.shocks import Shocks
+from bayesfrail.components.skill import ForecastSkill
 
-__all__ = ["NegativeBinomial", "Shocks"]
+__all__ = ["ForecastSkill", "Misfit", "NegativeBinomial", "Shocks"]

@@ -12,8 +12,10 @@ from bayesfrail import limits
 from bayesfrail.components.baselines.base import Baseline
 from bayesfrail.components.counts import Counts, Poisson
 from bayesfrail.components.frailty import Frailty
+from bayesfrail.components.misfit import Misfit
 from bayesfrail.components.selection import SELECTIONS
 from bayesfrail.components.shocks import Shocks
+from bayesfrail.components.skill import ForecastSkill
 from bayesfrail.components.spec import Component, from_table, require_type
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.display import html_table, text_table
@@ -36,8 +38,9 @@ class Model(Component, abstract=True):
             takes it from the baseline's own rates.
         misfit: A process that carries what the baseline misses into the forecast, or None.
         shocks: How years such as a pandemic's are kept out of the trend, or None.
-        jump_off: Where forecasts start. "model" is the paper's formula; "fitted", "observed" and
-            "smoothed" continue from those rates in the last year.
+        jump_off: Where forecasts start. "fitted", "observed" and "smoothed" continue from those
+            rates in the last year that is not a shock. "model" adjusts nothing: it is the paper's
+            formula, or with a misfit process the same as "smoothed".
         name: A short name for results.
         description: One line on what the model is for.
     """
@@ -49,7 +52,7 @@ class Model(Component, abstract=True):
     background: Baseline | tuple[Baseline, ...] | None = None
     counts: Counts = Poisson()
     likelihood: Literal["pseudo", "exact"] = "pseudo"
-    misfit: Any = None
+    misfit: Misfit | None = None
     shocks: Shocks | None = None
     jump_off: str = "model"
     name: str = ""
@@ -63,6 +66,8 @@ class Model(Component, abstract=True):
             _require_part("frailty", self.frailty, Frailty, "Gamma", "gamma")
         for law in self.backgrounds:
             _require_part("background", law, Baseline, "Constant", "constant")
+        if self.misfit is not None:
+            _require_part("misfit", self.misfit, Misfit, "Misfit", "misfit")
         if self.shocks is not None:
             _require_part("shocks", self.shocks, Shocks, "Shocks", "shocks")
         require_choice("selection", self.selection, SELECTIONS, ModelError)
@@ -86,6 +91,18 @@ class Model(Component, abstract=True):
         name = self.name.removesuffix(" (modified)") + " (modified)"
         return changed.replace(name=name, description=changes.get("description", ""))
 
+    @property
+    def skill(self) -> ForecastSkill | None:
+        """How the frailty variance is weighed, if that is by forecast skill."""
+        variance = getattr(self.frailty, "variance", None)
+        return variance if isinstance(variance, ForecastSkill) else None
+
+    def with_frailty_variance(self, variance: float) -> Self:
+        """Return a copy whose frailty variance is fixed at this value."""
+        if self.frailty is None:
+            raise ModelError("This model has no frailty. Give it some with frailty=Gamma(...).")
+        return self.replace(frailty=self.frailty.replace(variance=variance))
+
     def with_shock_years(self, years: Iterable[int]) -> Self:
         """Return a copy that also leaves these years out of the trend."""
         shocks = self.shocks or Shocks(detect=False)
@@ -103,10 +120,15 @@ class Model(Component, abstract=True):
         return parts | {"jump_off": self.jump_off}
 
     def to_pymc(self, data: MortalityData, *, history: MortalityData | None = None) -> Any:
-        """Return the `pymc.Model` of these data, to inspect, extend or draw from its prior."""
+        """Return the `pymc.Model` of these data, to inspect, extend or draw from its prior.
+
+        A variance weighed by forecast skill is not a random variable of that model. It is the data
+        variable "frailty_variance", set to the centre of its prior. Misfit has no part in it.
+        """
         from bayesfrail.inference.graph import to_pymc
 
-        return to_pymc(self, data, history)
+        given = self.with_frailty_variance(self.skill.prior.centre) if self.skill else self
+        return to_pymc(given, data, history)
 
     def to_toml(self) -> str:
         """Return the model as the text of a model file."""

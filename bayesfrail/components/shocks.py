@@ -119,6 +119,14 @@ def find_shocks(data: MortalityData) -> dict[int, float]:
     return dict(sorted(found.items()))
 
 
+def last_fall(data: MortalityData) -> float:
+    """Return the fall in the log death rate in the last year, if as sudden as a shock, or else 0."""
+    sudden = [
+        c for c in courses(data) if c.surprise(-2, -1) < -ONSET and c.surprise(-3, -1) < -RETURN
+    ]
+    return max((-course.excess(-2, -1) for course in sudden), default=0.0)
+
+
 def _runs(course: Course) -> list[dict[int, float]]:
     runs, before, count = [], 0, len(course.years)
     while before < count - 1:

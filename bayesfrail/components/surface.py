@@ -19,24 +19,31 @@ from bayesfrail.math import Array
 
 
 class Parts(NamedTuple):
-    """The pieces of a death rate, each broadcastable to (..., population, year, age)."""
+    """The pieces of a death rate, each broadcastable to (..., population, year, age).
+
+    Only a forecast has a `log_adjustment`: what misfit and the jump-off add to the log rate.
+    """
 
     log_baseline: Array
     log_mean_frailty: Array
     background: Array | None
+    log_adjustment: Array | None = None
 
     @property
     def log_rate(self) -> Array:
         """The logarithm of `rate`."""
         if self.background is None:
-            return self.log_baseline + self.log_mean_frailty
+            log_rate = self.log_baseline + self.log_mean_frailty
+            return log_rate if self.log_adjustment is None else log_rate + self.log_adjustment
         return math.log(self.rate)
 
     @property
     def rate(self) -> Array:
         """Mean frailty × baseline + background, in deaths per person-year."""
-        senescent = math.exp(self.log_baseline + self.log_mean_frailty)
-        return senescent if self.background is None else senescent + self.background
+        if self.background is None:
+            return math.exp(self.log_rate)
+        rate = math.exp(self.log_baseline + self.log_mean_frailty) + self.background
+        return rate if self.log_adjustment is None else rate * math.exp(self.log_adjustment)
 
 
 class Surface:
@@ -98,6 +105,11 @@ class Surface:
             total += int(np.prod(self.grid.shape_of(parameter)))
             total -= copies * len(parameter.constraints)
         return total
+
+    @cached_property
+    def last_counted(self) -> int:
+        """The position of the last year in the likelihood, from which forecasts jump off."""
+        return int(np.flatnonzero(self.counted.any(axis=(0, 2)))[-1])
 
     @cached_property
     def fixed(self) -> dict[str, np.ndarray]:

@@ -7,7 +7,8 @@ from bayesfrail.components.presets import preset
 from bayesfrail.components.surface import Surface
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.errors import ArgumentError
-from bayesfrail.inference.methods import Options, as_fit, estimate
+from bayesfrail.fitting.steps import fit_surface
+from bayesfrail.inference.methods import Options
 from bayesfrail.inference.result import Fit
 
 
@@ -70,6 +71,6 @@ def fit(
     )
     data.check_fit_window()
     surface = Surface(model, data, history)
-    result = as_fit(surface, estimate(surface, options), options)
+    result = fit_surface(surface, options)
     result.diagnostics.warn()
     return result

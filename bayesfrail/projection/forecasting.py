@@ -1,15 +1,17 @@
 """`forecast`: from a fit to future death rates."""
 
+import warnings
 from collections.abc import Collection
 
 import numpy as np
 
 from bayesfrail import limits
 from bayesfrail.components.model import JUMP_OFFS
-from bayesfrail.errors import ArgumentError, require_choice
+from bayesfrail.data.grid import spans
+from bayesfrail.errors import ArgumentError, ForecastWarning, require_choice
 from bayesfrail.inference.draws import spaced
 from bayesfrail.inference.result import Fit
-from bayesfrail.projection.paths import Paths
+from bayesfrail.projection.paths import Paths, jump_off_rates
 from bayesfrail.projection.result import Forecast
 
 NOISE = ("process", "misfit")
@@ -33,7 +35,7 @@ def forecast(
         horizon: Years after the last fitted one.
         seed: The same seed gives the same paths. It defaults to the fit's.
         samples: The number of paths: by default one for each draw, or 1,000 for a point fit.
-        jump_off: Replaces the model's own `jump_off`.
+        jump_off: Replaces the model's own: "model", "fitted", "observed" or "smoothed".
         noise: The sources of future randomness to include, of "process" and "misfit".
     """
     if not isinstance(fit, Fit):
@@ -50,5 +52,19 @@ def forecast(
         require_choice("source of noise", source, NOISE)
     size = samples * int(np.prod(fit.surface.grid.future(horizon).shape))
     limits.check_size("The forecast", size, "Ask for fewer samples or a shorter horizon.")
+    if jump_off == "observed":
+        _warn_of_empty_cells(fit)
     draws = fit.draws.isel(sample=spaced(fit.samples, samples))
     return Forecast.from_paths(Paths(fit, draws, horizon, seed, noise, jump_off))
+
+
+def _warn_of_empty_cells(fit: Fit) -> None:
+    ages = fit.data.ages[np.isnan(jump_off_rates(fit)).any(axis=(0, 1))]
+    if ages.size:
+        warnings.warn(
+            f"No deaths were observed in {fit.data.years[fit.surface.last_counted]} at age "
+            f"{spans(ages)}, so the forecast starts from smoothed rates there. With few deaths, "
+            'the jump-off "smoothed" is better at every age.',
+            ForecastWarning,
+            stacklevel=3,
+        )

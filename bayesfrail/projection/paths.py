@@ -1,8 +1,8 @@
-"""Future paths: each draw's indices carried forward, and the paper's frailty recursion on them."""
+"""Future paths: each draw's indices carried forward, then frailty, misfit and the jump-off."""
 
 import zlib
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
@@ -10,10 +10,16 @@ import numpy as np
 import xarray as xr
 
 from bayesfrail.components.dynamics.base import Noise
+from bayesfrail.components.misfit import Misfit
 from bayesfrail.components.parameters import Grid, Values
 from bayesfrail.components.surface import Parts
 from bayesfrail.inference.draws import block_rows
 from bayesfrail.inference.result import Fit
+from bayesfrail.projection import recursion
+from bayesfrail.projection.misfit.course import Course
+
+_PATHS_PER_STREAM = 125
+_DRAWS_IN_CENTRAL = 1000
 
 
 def noise_source(seed: int, name: str, active: bool = True) -> Noise:
@@ -27,6 +33,19 @@ def noise_source(seed: int, name: str, active: bool = True) -> Noise:
         return np.moveaxis(rng.standard_normal((shape[-1], *shape[:-1])), 0, -1)
 
     return noise
+
+
+def misfit_course(fit: Fit) -> Course:
+    """Return the fit's misfit, worked out once. A model without one is smoothed by the default."""
+    if "misfit_course" not in vars(fit):
+        vars(fit)["misfit_course"] = Course(fit, fit.model.misfit or Misfit())
+    return vars(fit)["misfit_course"]
+
+
+def jump_off_rates(fit: Fit) -> np.ndarray:
+    """Return the observed rates of the last counted year, (population, 1, age); NaN if zero."""
+    rates = fit.data.rates.values.reshape(fit.surface.grid.shape)[:, [fit.surface.last_counted]]
+    return np.where(rates > 0, rates, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,44 +75,38 @@ class Paths:
 
     @cached_property
     def count_values(self) -> Values:
-        """The scalars of future deaths, which broadcast over (sample, population, year, age)."""
-        return self.fit.surface.count_values(self.values)
+        """The scalars of future deaths, which broadcast over (sample, population, year, age).
+
+        Most of a fitted dispersion is misfit. Where the rates carry that, only its scatter is left.
+        """
+        p = dict(self.fit.surface.count_values(self.values))
+        scalar = self.fit.surface.scalars.get("dispersion")
+        if self.fit.model.misfit is not None and scalar and scalar.estimated:
+            left = misfit_course(self.fit).scales["scatter"] ** 2
+            p["dispersion"] = np.minimum(p["dispersion"], left)
+        return p
 
     @cached_property
     def indices(self) -> Values:
         """Period indices over the future years, and cohort ones over all cohorts of `grid`."""
-        window, future = self.fit.surface.grid, {}
-        for process in self.fit.surface.processes:
-            by_cohort = process.indices[0].along == "cohort"
-            length = len(self.grid.cohorts) - len(window.cohorts) if by_cohort else self.horizon
-            names = [index.name for index in process.indices]
-            if process.held:
-                new: Values = {n: self.values[n][..., -1:].repeat(length, axis=-1) for n in names}
-            else:
-                noise = noise_source(self.seed, names[0], "process" in self.noise)
-                new = process.dynamics.project(process.indices, self.values, length, noise)
-            for name in names:
-                known = [self.values[name]] if by_cohort else []
-                future[name] = np.concatenate([*known, new[name]], axis=-1)
-        return future
+        return recursion.future_indices(
+            self.fit.surface,
+            self.values,
+            self.horizon,
+            lambda name: noise_source(self.seed, name, "process" in self.noise),
+        )
 
     def parts(self) -> Iterator[tuple[slice, Parts]]:
-        """Yield samples in blocks, and the pieces of their future rates by the paper's formula."""
-        surface, grid = self.fit.surface, self.grid
-        frailty = surface.model.frailty
-        cells = max(int(np.prod(grid.shape)), surface.counted.size)
-        for rows in block_rows(self.draws.sizes["sample"], cells):
-            now = {name: value[rows] for name, value in self.values.items()}
-            later = now | {name: value[rows] for name, value in self.indices.items()}
-            shape = (rows.stop - rows.start, *grid.shape)
-            log_baseline = np.broadcast_to(surface.model.baseline.evaluate(later, grid), shape)
-            log_mean_frailty = 0.0
-            if frailty is not None:
-                last, last_total = surface.last_year(now)
-                total = surface.selection.project(np.exp(log_baseline), last, last_total)
-                p = frailty.cell_values(later, grid, surface.grid)
-                log_mean_frailty = frailty.log_nu_prime(total, p)
-            yield rows, Parts(log_baseline, log_mean_frailty, surface.background(later, grid))
+        """Yield samples in blocks, and the pieces of their future rates."""
+        surface, total = self.fit.surface, self.draws.sizes["sample"]
+        if self.fit.model.misfit is not None:
+            # These blocks have their own random numbers, so their size never follows the horizon.
+            for start in range(0, total, _PATHS_PER_STREAM):
+                rows = slice(start, min(start + _PATHS_PER_STREAM, total))
+                yield rows, self._with_misfit(rows)
+        else:
+            for rows in block_rows(total, max(int(np.prod(self.grid.shape)), surface.counted.size)):
+                yield rows, self._without_misfit(rows)
 
     def rates(self) -> xr.DataArray:
         """Return the death rates per person-year, (sample, [population,] year, age)."""
@@ -104,9 +117,55 @@ class Paths:
 
     def central(self) -> xr.DataArray:
         """Return the geometric mean over the draws of the rates without noise, (..., year, age)."""
-        count = self.draws.sizes["sample"]
-        draws = self.draws.isel(sample=slice(None, None, -(-count // 1000)))
-        quiet = Paths(self.fit, draws, self.horizon, self.seed, (), self.jump_off)
+        stride = -(-self.draws.sizes["sample"] // _DRAWS_IN_CENTRAL)
+        quiet = replace(self, draws=self.draws.isel(sample=slice(None, None, stride)), noise=())
         total = sum(parts.log_rate.sum(axis=0) for _, parts in quiet.parts())
-        cells = np.exp(total / draws.sizes["sample"])
+        cells = np.exp(total / quiet.draws.sizes["sample"])
         return self.fit.surface.label_cells(cells, "rate", grid=self.grid)
+
+    def _block(self, rows: slice) -> tuple[Values, Values]:
+        now = {name: value[rows] for name, value in self.values.items()}
+        return now, now | {name: value[rows] for name, value in self.indices.items()}
+
+    def _without_misfit(self, rows: slice) -> Parts:
+        surface, (now, later) = self.fit.surface, self._block(rows)
+        ending = surface.last_year(now) if surface.model.frailty else None
+        parts = recursion.future_rates(surface, later, self.grid, ending)
+        if self.jump_off == "model":
+            return parts
+        # Along cohorts the recursion carries on from the fitted rates; within periods it does not.
+        by_period = surface.model.selection == "period"
+        start = recursion.own_rates(surface, now).parts if by_period else surface.parts(now)
+        return parts._replace(log_adjustment=self._start(now) - self._last(start.log_rate))
+
+    def _with_misfit(self, rows: slice) -> Parts:
+        surface, course, (now, later) = self.fit.surface, misfit_course(self.fit), self._block(rows)
+        gaps = course.gaps(now)
+        own = recursion.own_rates(surface, now, recursion.tilt(surface, gaps, surface.grid))
+        change = recursion.tilt(surface, gaps, self.grid)
+        parts = recursion.future_rates(surface, later, self.grid, own.ending, change)
+        seed = [self.seed, zlib.crc32(b"@misfit"), rows.start] if "misfit" in self.noise else None
+        log_rates = own.parts.log_rate
+        last, misfit = course.run(course.states(log_rates), self.horizon, seed)
+        if self.jump_off in ("fitted", "observed"):
+            misfit = misfit + (self._start(now) - self._last(log_rates) - last)
+        return parts._replace(log_adjustment=misfit)
+
+    def _start(self, values: Values) -> np.ndarray:
+        """Return the log rates of the last counted year from which these draws' paths go on."""
+        if self.jump_off == "fitted":
+            return self._last(self.fit.surface.parts(values).log_rate)
+        return self._data_start
+
+    @cached_property
+    def _data_start(self) -> np.ndarray:
+        observed = np.log(jump_off_rates(self.fit))
+        wanted = np.isnan(observed) | (self.jump_off == "smoothed")
+        if not wanted.any():
+            return observed
+        return np.where(wanted, misfit_course(self.fit).smoothed[:, None], observed)
+
+    def _last(self, cells: np.ndarray) -> np.ndarray:
+        surface = self.fit.surface
+        cells = np.broadcast_to(cells, (len(cells), *surface.grid.shape))
+        return cells[:, :, [surface.last_counted]]
