@@ -125,7 +125,7 @@ def read_data(
     if files:
         from bayesfrail.data.reader import read
 
-        return read(*files, sex=sex, **({"columns": named} if named else {}), **window, **given)
+        return read(*files, sex=sex, columns=named, **window, **given)
     if given or named:
         raise ArgumentError(
             f"--{next(iter(given), 'column')} applies to data files, but none was given. Name a "

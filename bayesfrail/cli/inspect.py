@@ -20,7 +20,7 @@ def inspect(
     population: d.Population = None,
     years: d.Years = None,
     ages: d.Ages = None,
-    model: Annotated[str | None, o.option("--model", "NAME", _MODEL, "Data")] = None,
+    model: Annotated[str, o.option("--model", "NAME", _MODEL, "Data")] = o.DEFAULT_MODEL,
     columns: d.Columns = None,
     decimal: d.Decimal = None,
     encoding: d.Encoding = None,
@@ -30,7 +30,7 @@ def inspect(
     from bayesfrail.data import checks, description, display
     from bayesfrail.data.survey import IncompleteError, survey
 
-    models = [o.load_model(model)] if model else []
+    models = [o.load_model(model)]
     layout: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     choice = {"sex": sex, "country": country, "population": population}
     try:

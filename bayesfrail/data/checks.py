@@ -34,7 +34,7 @@ def numbers(name: str, array: Any, dims: tuple[str, ...]) -> np.ndarray:
         shape = ()
     if len(shape) != len(dims) or 0 in shape:
         raise DataError(f"{name} must be a ({', '.join(dims)}) array, but has shape {shape}.")
-    grid.check_cells(*(1, *shape)[-3:])
+    grid.check_cells(shape[0] if len(shape) == 3 else 1, shape[-2], shape[-1])
     try:
         if isinstance(array, pd.DataFrame):
             return array.to_numpy(dtype=float, na_value=np.nan)

@@ -18,7 +18,9 @@ def joint_label(labels: Mapping[str, str]) -> str:
     """Name a set of populations: what their labels share, then their own names."""
     pieces = [label.split(", ") for label in labels.values()]
     shared = [piece for piece in pieces[0] if all(piece in other for other in pieces)]
-    return f"{', '.join(shared)}: {listing(labels)}" if shared else listing(labels)
+    if set(shared) <= set(SEXES.values()):
+        return ", ".join([listing(labels), *shared])
+    return f"{', '.join(shared)}: {listing(labels)}"
 
 
 def part_label(data: "MortalityData", names: Sequence[str]) -> tuple[str, str | None]:

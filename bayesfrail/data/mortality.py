@@ -94,7 +94,8 @@ class MortalityData:
                 raise DataError(f"Give {len(deaths)} distinct names as populations.")
         for name, array in given.items():
             checks.same_labels(name, array, coords)
-        return cls(*(xr.DataArray(x, coords, dims) for x in (deaths, exposure)), **details)
+        deaths, exposure = (xr.DataArray(array, coords, dims) for array in (deaths, exposure))
+        return cls(deaths, exposure, **details)
 
     @classmethod
     def combine(
@@ -198,6 +199,8 @@ class MortalityData:
         ages: grid.Range | None = None,
     ) -> window.Window:
         """Choose `years` and `ages` to suit the `models`, keeping whichever is given; say why."""
+        if not all(hasattr(model, "baseline") for model in models):
+            raise ArgumentError("default_window takes models, such as bf.preset('makeham').")
         return window.default_window(self, models, years, ages)
 
     def thin(self, fraction: float, *, seed: int | None = None) -> "MortalityData":

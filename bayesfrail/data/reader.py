@@ -181,14 +181,14 @@ def _one_sex(
     records: pd.DataFrame, found: Survey, window: Mapping[str, Range], sex: str, label: str
 ) -> MortalityData:
     """Assemble one sex, or add up males and females where the table has no total."""
-    details = {"label": label, "sex": sex if sex in SEXES else None}
+    details: dict[str, Any] = {"label": label, "sex": sex if sex in SEXES else None}
     have = set(records["sex"].unique())
     if sex == "total" and "total" not in have and {"male", "female"} <= have:
         both = MortalityData.combine(
             {one: _one_sex(records, found, window, one, label) for one in ("male", "female")}
         )
         found.notes.append("The total is the sum of males and females.")
-        sums = (array.sum("population", skipna=False) for array in (both.deaths, both.exposure))
-        return replace(both, **dict(zip(("deaths", "exposure"), sums, strict=True)), **details)
+        deaths, exposure = (x.sum("population", skipna=False) for x in (both.deaths, both.exposure))
+        return replace(both, deaths=deaths, exposure=exposure, **details)
     mine = records[records["sex"].isin((sex, ""))]
     return routes.assemble(mine, found, window, f" for {label}", **details)

@@ -156,7 +156,8 @@ def _choose(pool: list[Entry], where: str, countries: list[str]) -> list[Entry]:
                 f"{where} has no files for country {country!r}. Choose from: {listing(codes, 60)}."
             )
     wanted = [known[country.upper()] for country in countries] if codes and countries else codes
-    if paths := [path for code in wanted or [None] for path in hmd.best_files(by_path, code)]:
+    owners: Sequence[str | None] = wanted
+    if paths := [path for code in owners or [None] for path in hmd.best_files(by_path, code)]:
         return [by_path[path] for path in paths]
     tables = [e for e in pool if e.name.lower().endswith(_SUFFIXES)]
     tables = [e for e in tables if not e.name.lower().startswith(("readme", "licen"))]

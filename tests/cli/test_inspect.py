@@ -24,7 +24,7 @@ def write(table, folder):
 
 def test_it_shows_what_was_understood(table, tmp_path):
     table.loc[3, "Dx"] = "NA"
-    result = inspect(write(table, tmp_path), "--sex", "M")
+    result = inspect(write(table, tmp_path), "--sex", "M", "--model", "lee-carter")
     assert result.exit_code == 0
     for words in (
         "separated by semicolons",

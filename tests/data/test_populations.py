@@ -26,6 +26,7 @@ def test_several_countries(make_sample, tmp_path):
     for sources in ([tmp_path], files[::-1]):
         data = bf.read(*sources, country=["SWE", "NOR"], sex="male")
         assert (data.populations, data.sex) == (("SWE", "NOR"), "male")
+        assert data.select(population="NOR").label == "NOR, males"
         norway.check(data.select(population="NOR"))
         sweden.check(data.select(population="SWE"))
     data = bf.read(tmp_path, country="NOR,SWE", sex="male,female")

@@ -67,7 +67,8 @@ def _second_row(sheet: Sheet, header: Header) -> None:
         lower = upper + 1
         if upper < 0 or lower >= header.first_data_row:
             continue
-        joined, group = {}, {}
+        joined: dict[int, dict[str, Any]] = {}
+        group: dict[str, Any] = {}
         groups = [words.value_header(cell(sheet.rows[upper], j)) for j in range(width)]
         for j in range(width):
             group = groups[j] if cell(sheet.rows[upper], j) != "" else group
