@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -78,7 +78,7 @@ class YieldCurve:
         )
 
 
-Interest = float | YieldCurve | Mapping[float, float] | pd.Series
+Interest: TypeAlias = float | YieldCurve | Mapping[float, float] | pd.Series
 """A flat yearly rate, a `YieldCurve`, or spot rates by term."""
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from bayesfrail.errors import ArgumentError, DataError
 from bayesfrail.limits import whole_number
+from bayesfrail.parallel import on_threads
 
 BLOCK_VALUES = 1_000_000
 """Rates worked on at a time, so that temporary arrays stay at a few megabytes each."""
@@ -74,9 +75,12 @@ def in_blocks(rates: xr.DataArray, compute: Callable[[xr.DataArray], xr.DataArra
     first = compute(bare.isel(sample=slice(step)))
     result = np.empty([count if dim == "sample" else size for dim, size in first.sizes.items()])
     by_sample = np.moveaxis(result, first.get_axis_num("sample"), 0)
-    for start in range(0, count, step):
+
+    def fill(start: int) -> None:
         rows = slice(start, start + step)
         block = compute(bare.isel(sample=rows)) if start else first
         by_sample[rows] = block.transpose("sample", ...).to_numpy()
+
+    on_threads(fill, range(0, count, step))
     labelled = xr.DataArray(result, first.coords, first.dims, first.name, first.attrs)
     return labelled.assign_coords(rates["sample"].coords) if "sample" in rates.coords else labelled

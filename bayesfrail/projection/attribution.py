@@ -37,7 +37,7 @@ def variance_by_source(paths: Paths, measure: Measure) -> xr.DataArray:
     frame = run(())
     quiet = frame.values.reshape(len(frame), -1)
     shocked = run(["process"]).values.reshape(quiet.shape) if "process" in paths.noise else quiet
-    more = set(paths.noise) - {"process"} and (model.misfit, model.shocks) != (None, None)
+    more = "misfit" in paths.noise and model.misfit is not None
     whole = run(paths.noise).values.reshape(quiet.shape) if more else shocked
     frailty = _standardised(paths, [scalar.name for scalar in surface.frailty_scalars])
     dynamics = _standardised(paths, [scalar.name for scalar in surface.dynamics_scalars])
@@ -77,13 +77,13 @@ def _unexplained(values: np.ndarray, predictors: np.ndarray) -> np.ndarray:
 def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
     """Return paths of the model with frailty and without, both fitted by maximum likelihood.
 
-    The frailty parameters are held at the fit's estimates. The two share their random numbers,
-    so that frailty is all that sets them apart.
+    The frailty parameters are held at the fit's estimates. The two share the shocks to their
+    indices and have no other noise, so that frailty is all that sets them apart.
     """
     fit = paths.fit
     if fit.model.frailty is None:
         raise ArgumentError("This model has no frailty. Fit one that has, to see its effect.")
-    plain = fit.model.replace(counts=Poisson(), likelihood="pseudo", misfit=None, shocks=None)
+    plain = fit.model.replace(counts=Poisson(), likelihood="pseudo")
     held = {
         scalar.name: fit.estimates[scalar.name].values for scalar in fit.surface.frailty_scalars
     }
@@ -98,6 +98,7 @@ def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
                 "model without frailty yourself, and pass its forecast as without=."
             )
         point = as_fit(surface, Estimate.point(surface, found.values), Options(method="mle"))
+        point = point.replace(extras=fit.extras)  # The misfit keeps the fit's scales.
         draws = point.draws.isel(sample=spaced(1, samples))
-        pair.append(replace(paths, fit=point, draws=draws))
+        pair.append(replace(paths, fit=point, draws=draws, noise={"process"} & set(paths.noise)))
     return pair[0], pair[1]

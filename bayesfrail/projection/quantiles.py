@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesfrail.actuarial.rates import BLOCK_VALUES
 from bayesfrail.errors import ArgumentError
+from bayesfrail.parallel import on_threads
 
 LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 """The median, and the ends of the central 50%, 90% and 95% intervals."""
@@ -62,11 +63,14 @@ def quantile_bands(draws: xr.DataArray, levels: Sequence[float] = LEVELS) -> xr.
     result = np.empty((frame.size, len(position)))
     # Sorting contiguous rows is several times faster than numpy.quantile across a leading axis.
     step = max(1, BLOCK_VALUES // len(values))
-    for start in range(0, frame.size, step):
+
+    def fill(start: int) -> None:
         rows = np.array(values[:, start : start + step].T, dtype=float, order="C")
         rows.sort()
         found = rows[:, below] + (position - below) * (rows[:, above] - rows[:, below])
         result[start : start + step] = np.where(np.isnan(rows[:, -1:]), np.nan, found)
+
+    on_threads(fill, range(0, frame.size, step))
     return xr.DataArray(
         result.T.reshape(len(position), *frame.shape),
         {**frame.coords, "level": list(levels)},

@@ -61,10 +61,10 @@ class LifeTables(Quantities):
     def _single_ages(self, years: slice, ages: slice, open_end: bool) -> xr.DataArray:
         cells = {"year": years, "age": slice(ages.start, None)}
         rates, top = self.rates.sel(cells), ages.stop
-        grouped = self._open_age is not None and top - open_end >= self._open_age
+        oldest = span(rates, "age")[1]
+        grouped = self._open_age is not None and top - open_end >= oldest
         if self._exposure is not None:
-            filled_to = self._open_age if grouped else top
-            rates = close_observed(rates, self._exposure.sel(cells), filled_to)
+            rates = close_observed(rates, self._exposure.sel(cells), oldest if grouped else top)
         if grouped:
             rates = spread_open_group(rates, top)
         last = span(self.rates, "year")[1]

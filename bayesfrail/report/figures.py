@@ -42,9 +42,10 @@ def _house_rules() -> Iterator[None]:
     """Draw the same image whatever the user's own settings for matplotlib."""
     kinds = ("axes", "figure", "font", "legend", "lines", "savefig", "text", "xtick", "ytick")
     defaults: dict[Any, Any] = {k: v for k, v in mpl.rcParamsDefault.items() if k.startswith(kinds)}
-    ours = {"svg.fonttype": "none", "svg.hashsalt": "bayesfrail", "svg.image_inline": True}
+    defaults |= {"svg.fonttype": "none", "svg.hashsalt": "bayesfrail", "svg.image_inline": True}
+    defaults["axes.formatter.useoffset"] = False
     with (
-        mpl.rc_context(defaults | ours | {"axes.formatter.useoffset": False}),
+        mpl.rc_context(defaults),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -92,6 +93,7 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
     fit, level, shade = forecast.fit, basis.level, f"Shading is the {basis.percent} interval."
     draw: Callable[..., Axes] = partial(_fan, summary)
     caption = "Dots are observed, and the dotted line is the end of the data."
+    caption += " Grey years are left out as shocks." * bool(fit.surface.shock_years)
     yield "answer", draw, False, f"Period {basis.measure}", caption
     if results.valuation is not None:
         draw = partial(plots.portfolio_value, results.valuation)
@@ -122,6 +124,8 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
         survivors = "It is 1 at the start and falls with age, as the frail die first."
         yield "frailty", partial(plots.mean_frailty, forecast), True, "Mean frailty", survivors
         caption += " The baseline is the improvement for a person of given frailty."
+    if "cohort" in fit.draws.dims:
+        caption += " Spikes are unusual cohorts passing through an age."
     if len(forecast.years) > 2:
         section = "rates" if fit.model.frailty is None else "frailty"
         yield section, partial(plots.improvement_rates, forecast), True, "Improvement", caption

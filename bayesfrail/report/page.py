@@ -90,7 +90,8 @@ def _group(summary: Summary, name: str) -> dict[str, Any]:
 
     period = {f"{summary.years[0] - 1}, observed": by_age(results.period["observed"].isel(year=-1))}
     period |= {str(y): by_age(results.period["forecast"].sel(year=y)) for y in summary.years}
-    group = {"name": name, "period": period, "cohort": None, "effect": None, "shares": None}
+    group: dict[str, Any] = {"name": name, "period": period}
+    group |= dict.fromkeys(("cohort", "effect", "shares"))
     if results.cohort is not None:
         group["cohort"] = {
             key: by_age(results.cohort[key]) for key in ("life_expectancy", "annuity")

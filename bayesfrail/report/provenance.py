@@ -6,10 +6,10 @@ from bayesfrail.report.summary import Summary
 from bayesfrail.report.verdict import METHODS
 
 _JUMP_OFFS = {
-    "model": "The model's own formula, with no adjustment to the last year's rates.",
-    "fitted": "The fitted rates of the last year.",
-    "observed": "The observed rates of the last year.",
-    "smoothed": "The observed rates of the last year, smoothed across ages.",
+    "model": "The model's own formula, with no adjustment to the rates of {year}.",
+    "fitted": "The fitted rates of {year}.",
+    "observed": "The observed rates of {year}.",
+    "smoothed": "The observed rates of {year}, smoothed across ages.",
 }
 
 
@@ -19,7 +19,7 @@ def assumptions(summary: Summary) -> dict[str, str]:
     data, jump_off = forecast.fit.data, forecast.paths.jump_off
     first, last = map(int, data.ages[[0, -1]])
     facts = {
-        "Jump-off": _JUMP_OFFS.get(jump_off, jump_off),
+        "Jump-off": _JUMP_OFFS[jump_off].format(year=data.years[forecast.fit.surface.last_counted]),
         "Life table": "The force of mortality is constant within each year of age, so q = 1 − "
         f"exp(−m). Nothing is counted after exact age {basis.end}."
         + " Infant deaths fall early in the year, by Andreev and Kingkade's rule."

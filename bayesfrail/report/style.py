@@ -77,10 +77,13 @@ def fan(
     *,
     widths: Sequence[float] = (0.95,),
     label: str | None = None,
-    name_bands: bool = False,
+    name_bands: bool | str = False,
     **line: Any,
 ) -> None:
-    """Draw the median of `draws` (sample, x) as a line, inside central intervals of `widths`."""
+    """Draw the median of `draws` (sample, x) as a line, inside central intervals of `widths`.
+
+    `name_bands` adds the intervals to the legend, in another colour if it is one.
+    """
     ends = [end for width in widths for end in ((1 - width) / 2, (1 + width) / 2)]
     bands = quantile_bands(draws, [*ends, 0.5])
     x, values = bands[bands.dims[-1]].to_numpy(), bands.to_numpy()
@@ -93,7 +96,8 @@ def fan(
         ax.fill_between(x, low, high, color=tint, alpha=shade, linewidth=8 * (x.size == 1))
         if name_bands:
             seen = 1 - (1 - shade) ** (i + 1)
-            ax.fill([], [], color=tint, alpha=seen, linewidth=0, label=f"{width:.0%} interval")
+            patch = tint if name_bands is True else name_bands
+            ax.fill([], [], color=patch, alpha=seen, linewidth=0, label=f"{width:.0%} interval")
 
 
 def dots(ax: Axes, series: xr.DataArray, tint: str = INK, label: str | None = None) -> None:

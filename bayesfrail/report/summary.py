@@ -86,8 +86,8 @@ class Summary:
         title, facts = self._title(), self._facts()
         indent = " " * (max(map(len, facts)) + 4)
         for name, text in facts.items():
-            lines = (textwrap.wrap(line, _WIDTH - len(indent)) for line in text.split("\n"))
-            facts[name] = f"\n{indent}".join(piece for line in lines for piece in line)
+            wrapped = (textwrap.wrap(line, _WIDTH - len(indent)) for line in text.split("\n"))
+            facts[name] = f"\n{indent}".join(piece for line in wrapped for piece in line)
         lines = text_table(title, facts).split("\n")
         return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
@@ -140,10 +140,9 @@ class Summary:
         return facts | ({"notes": "\n".join(self.notes)} if self.notes else {})
 
     def _lines(self, draws: xr.DataArray, label: str) -> list[str]:
-        return [
-            f"{label}{name and ', '}{name}: {interval(one, self.basis.level)}"
-            for name, one in by_population(draws)
-        ]
+        each = [f"{n} {interval(v, self.basis.level)}".strip() for n, v in by_population(draws)]
+        line = f"{label}: {'; '.join(each)}"
+        return [line] if len(line) <= _WIDTH - 22 else [f"{label}:", *(f"  {one}" for one in each)]
 
 
 def summarise(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -105,7 +106,11 @@ def draw_shares(ax: Axes | None, fit: Fit, shares: xr.DataArray, population: str
     ax = style.axes(ax, "Year", "Share of the variance (%)")
     for i, source in enumerate(shares["source"].values):
         if values[i].max() > 1e-6:
-            look = {"fill": True, "color": colour(i), "label": str(source).capitalize()}
+            look: dict[str, Any] = {
+                "fill": True,
+                "color": colour(i),
+                "label": str(source).capitalize(),
+            }
             ax.stairs(tops[i], edges, baseline=tops[i] - values[i], **look)
     ax.set(xlim=edges[[0, -1]], ylim=(0, 100))
     return common.key(ax, common.title(fit, population))

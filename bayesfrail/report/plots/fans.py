@@ -57,8 +57,8 @@ def draw_fan(
             style.dots(ax, seen, INK if alone else tint, "Observed" if alone else None)
         common.band(ax, fitted, tint, level, "Fitted" if alone else None, linewidth=0.8)
         label = "Forecast median" if alone else common.series_name(group)
-        last = i == len(sources[0]) - 1
-        style.fan(ax, ahead, tint, widths=widths, label=label, name_bands=last, linewidth=2)
+        named = alone or (i == len(sources[0]) - 1 and common.GREY)
+        style.fan(ax, ahead, tint, widths=widths, label=label, name_bands=named, linewidth=2)
     common.mark_forecast(ax, fit)
     return common.key(ax, common.title(fit, population))
 
