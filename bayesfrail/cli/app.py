@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,7 +12,7 @@ import typer
 
 from bayesfrail import __version__
 from bayesfrail.cli import interrupt
-from bayesfrail.cli.console import guarded, say
+from bayesfrail.cli.console import guarded, note, say
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -20,6 +21,8 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+_EXIT_UNEXPECTED = 70
 
 _COMMANDS = {
     "Forecast": ("run", "forecast", "report", "batch"),
@@ -64,5 +67,14 @@ def main() -> None:
     gc.set_threshold(100_000)
     try:
         app(prog_name="bayesfrail")
+    except Exception as error:
+        if os.environ.get("BAYESFRAIL_TRACEBACK"):
+            raise
+        note(
+            f"bayesfrail failed unexpectedly ({type(error).__name__}: {error}). To report this, "
+            "run it again with BAYESFRAIL_TRACEBACK=1 in the environment, which shows where.",
+            "Error",
+        )
+        sys.exit(_EXIT_UNEXPECTED)
     finally:
         gc.freeze()
