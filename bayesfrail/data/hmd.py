@@ -27,6 +27,9 @@ PLACES = dict(
 )
 """Names by code, to catch a file without a title beside the titled file of another country."""
 
+_CODES = {words.key(name): code for code, place in PLACES.items() for name in (code, place)}
+_CODES |= {"unitedstates": "USA", "unitedstatesofamerica": "USA", "us": "USA", "uk": "GBR_NP"}
+_CODES |= {"theunitedkingdom": "GBR_NP", "czechrepublic": "CZE", "thenetherlands": "NLD"}
 _KINDS = {
     "deaths_1x1": "deaths",
     "exposures_1x1": "exposure",
@@ -41,7 +44,7 @@ _NAME = re.compile(
 )
 _TITLE = re.compile(
     r"(.+?),\s*((?:Deaths|Exposure to risk|Death rates|Population size|Life tables)\b.*?)"
-    r"\s*Last modified:\s*(\d+[ -]\w+[ -]\d+)?",
+    r"(?:\s*Last modified:\s*(\d+[ -]\w+[ -]\d+)?|(?<=\dx\d\)),?$)",
     re.IGNORECASE,
 )
 
@@ -53,6 +56,11 @@ class About(NamedTuple):
     place: str | None = None
     quantity: str | None = None
     edition: str | None = None
+
+
+def code_of(place: str) -> str | None:
+    """Return the HMD's code for a country's name, if it is a known one."""
+    return _CODES.get(words.key(place))
 
 
 def from_name(path: str) -> About | None:
@@ -76,7 +84,7 @@ def identify(name: str, path: str, title: str) -> About:
     base = PurePosixPath(path).name
     match = _TITLE.match(title[:500])
     content = match[2].lower() if match else ""
-    if "lexis" in content or "_lexis" in base.lower():
+    if "lexis" in content or "(lexis" in title.lower() or "_lexis" in base.lower():
         raise DataError(f"{name} holds Lexis triangles, two for each cell. {COHORT_REMEDY}")
     if "cohort" in content or re.search(r"(^|[._])c(Mx|Exposures|Deaths)_\d", base):
         raise DataError(f"{name} is by birth cohort: its years are years of birth. {COHORT_REMEDY}")
@@ -87,8 +95,7 @@ def identify(name: str, path: str, title: str) -> About:
     place = words.text(match[1].replace(",", ", "))
     quantity = words.quantity_in(content)
     quantity = "january_population" if quantity == "head_count" else quantity
-    titled = [code for code, known in PLACES.items() if words.key(known) == words.key(place)]
-    return About(titled[0] if titled else about.code, place, quantity, match[3])
+    return About(code_of(place) or about.code, place, quantity, match[3])
 
 
 def codes(paths: Iterable[str]) -> list[str]:

@@ -56,18 +56,17 @@ def _refuse_mismatch(found: Survey, keys: dict[int, str], places: dict[str, str]
     """Refuse the deaths of one population with the exposures of another."""
     if len(found.tables) != 2 or any(routes.is_complete(t.records) for t in found.tables):
         return
-    known = {words.key(name): code for code, place in hmd.PLACES.items() for name in (code, place)}
     said, meant = [], []
     for i, table in enumerate(found.tables):
         labels = [keys[i]] if i in keys else table.labels("population")
         if len(labels) != 1:
             return
         said.append(table.place or places.get(labels[0], labels[0]))
-        meant.append(known.get(words.key(labels[0]), labels[0]))
-    titled = all(table.place for table in found.tables)
-    # A column's own word for a country, such as UK, cannot be compared with an HMD code.
+        meant.append(hmd.code_of(labels[0]) or labels[0])
+    titles = {hmd.code_of(table.place) or table.place for table in found.tables if table.place}
+    # A column's own word for a country, such as NO, cannot be compared with an HMD code.
     comparable = len(keys) != 1 or set(meant) <= set(hmd.PLACES)
-    if (titled and said[0] != said[1]) or (comparable and meant[0] != meant[1]):
+    if len(titles) > 1 or (comparable and meant[0] != meant[1]):
         each = (f"{t.name} is for {name}" for t, name in zip(found.tables, said, strict=True))
         raise DataError(
             f"The files are for different countries: {' but '.join(each)}. Give the deaths and "

@@ -86,6 +86,13 @@ def test_two_countries_are_refused(sample, titles):
         bf.read(*files, sex="male")
 
 
+def test_titles_of_other_editions(sample):
+    deaths = sample.write("a.txt", "U.S.A., Deaths (period 1x1)\n\n" + sample.hmd_text("deaths"))
+    sample.reads(deaths, sample.hmd_pair("USA", "The United States of America")[1], sex="male")
+    with pytest.raises(bf.DataError, match="different countries"):
+        bf.read(deaths, sample.hmd_pair("USA", "Elsewhere")[1], sex="male")
+
+
 def test_a_country_column_must_agree_with_the_other_file(sample):
     deaths, exposure = sample.both.drop(columns="exposure"), sample.hmd_pair()[1]
     sample.reads(deaths.assign(country="Norway"), exposure, sex="male")
