@@ -4,5 +4,7 @@ from bayesfrail.components.counts import NegativeBinomial
 from bayesfrail.components.misfit import Misfit
 from bayesfrail.components.shocks import Shocks
 from bayesfrail.components.skill import ForecastSkill
+from bayesfrail.evaluation.backtest_result import Backtest
+from bayesfrail.evaluation.backtesting import backtest
 
-__all__ = ["ForecastSkill", "Misfit", "NegativeBinomial", "Shocks"]
+__all__ = ["Backtest", "ForecastSkill", "Misfit", "NegativeBinomial", "Shocks", "backtest"]

@@ -120,7 +120,7 @@ def find_shocks(data: MortalityData) -> dict[int, float]:
 
 
 def last_fall(data: MortalityData) -> float:
-    """Return the fall in the log death rate in the last year, if as sudden as a shock, or else 0."""
+    """Return the last year's fall in the log death rate, if as sudden as a shock, or else 0."""
     sudden = [
         c for c in courses(data) if c.surprise(-2, -1) < -ONSET and c.surprise(-3, -1) < -RETURN
     ]

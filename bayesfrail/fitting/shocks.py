@@ -37,8 +37,8 @@ def _found(years: list[int], last: int) -> Notice:
     return Notice(
         "shock",
         f"{message} The forecast carries on from {last} as if it had passed, which the data cannot "
-        "yet confirm. To accept that, name the years (--shock-years, or "
-        "model.with_shock_years). If the rise will last, set detect to false in the model's shocks.",
+        "yet confirm. To accept that, name the years (--shock-years, or model.with_shock_years). "
+        "If the rise will last, set detect to false in the model's shocks.",
     )
 
 
@@ -51,8 +51,8 @@ def _last_year(surface: Surface, last: int) -> list[Notice]:
             first -= 1
         run = str(last) if first == last else f"{first}-{last}"
         message = (
-            f"{last} looks like a shock: mortality is {np.expm1(rises[last]):.0%} above its earlier "
-            "course, and this model's forecast carries that on for ever. End the window in "
+            f"{last} looks like a shock: mortality is {np.expm1(rises[last]):.0%} above its "
+            "earlier course, and the forecast carries that on for ever. End the window in "
             f"{first - 1}, or leave the shock out with --shock-years {run} (in Python, "
             f"model.with_shock_years({list(range(first, last + 1))}))."
         )

@@ -26,7 +26,7 @@ _FEWEST_FITTED = 5
 
 
 class Weights(NamedTuple):
-    """The variances with their `prior` and final `weight`, and the origins that gave the `score`."""
+    """The variances, their `prior` and final `weight`, and the origins that gave the `score`."""
 
     variance: np.ndarray
     prior: np.ndarray
