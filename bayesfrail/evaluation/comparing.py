@@ -15,8 +15,8 @@ from bayesfrail.components.model import Model
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.errors import ArgumentError, FitError, ForecastWarning
 from bayesfrail.evaluation import scores, stacking
+from bayesfrail.evaluation.backtest_design import FEWEST_FITTED_YEARS, named_models
 from bayesfrail.evaluation.comparison import Comparison, FitJob, fit_job
-from bayesfrail.evaluation.subjects import model_for
 from bayesfrail.inference.methods import Options
 from bayesfrail.inference.result import Fit
 from bayesfrail.parallel import Outcome, job_seed, run_jobs
@@ -24,7 +24,6 @@ from bayesfrail.projection.forecasting import forecast
 
 _SCORES = ("crps", "log_score", "coverage_90", "bias")
 _FIT_OPTIONS = ("priors", "draws", "tune", "chains", "target_accept")
-_FEWEST_FITTED_YEARS = 5
 _USUAL_HOLDOUT = 10
 
 
@@ -60,7 +59,9 @@ def compare(
         progress: Whether to show how many fits are done.
         fit_options: `priors`, `draws`, `tune`, `chains` and `target_accept`, as in `fit`.
     """
-    named = _named(models, data)
+    named = named_models("compare", models, data)
+    if len(named) < 2:
+        raise ArgumentError('compare needs two or more models, as in ["lee-carter", "m7"].')
     for name in sorted(fit_options.keys() - set(_FIT_OPTIONS)):
         raise ArgumentError(f"compare has no option '{name}'. See help(bayesfrail.compare).")
     seed = secrets.randbits(31) if seed is None else seed
@@ -125,23 +126,6 @@ def _run(trial: _Trial | FitJob) -> _Result | Fit:
     return _Result(draws, np.log(outcome.values).ravel(), by_year, fitted.diagnostics.converged)
 
 
-def _named(models: Any, data: MortalityData) -> dict[str, Model]:
-    if isinstance(models, Mapping):
-        pairs = [(str(name), model_for("compare", model, data)) for name, model in models.items()]
-    else:
-        listed = [models] if isinstance(models, str) or not isinstance(models, Iterable) else models
-        resolved = [model_for("compare", model, data) for model in listed]
-        pairs = [(model.name or f"model {n + 1}", model) for n, model in enumerate(resolved)]
-    if len(pairs) < 2:
-        raise ArgumentError('compare needs two or more models, as in ["lee-carter", "m7"].')
-    if len(dict(pairs)) < len(pairs):
-        raise ArgumentError(
-            f"Two of the models {', '.join(name for name, _ in pairs)} have the same name. Label "
-            'them, as in {"plain": first, "frail": second}.'
-        )
-    return dict(pairs)
-
-
 def _design(
     data: MortalityData, holdout: int | None, origins: Iterable[int] | None, window: int | None
 ) -> tuple[int, tuple[int, ...], int | None]:
@@ -151,8 +135,8 @@ def _design(
         holdout = max(min(_USUAL_HOLDOUT, len(data.years) // 3), 1)
     holdout = limits.whole_number("holdout", holdout, 1, limits.MAX_HORIZON)
     if window is not None:
-        window = limits.whole_number("window", window, _FEWEST_FITTED_YEARS)
-    fitted = window or _FEWEST_FITTED_YEARS
+        window = limits.whole_number("window", window, FEWEST_FITTED_YEARS)
+    fitted = window or FEWEST_FITTED_YEARS
     if fitted + holdout > len(data.years):
         raise ArgumentError(
             f"The data covers {first}–{last}: too short to fit {fitted} years and leave out "

@@ -20,7 +20,15 @@ from bayesfrail.components.dynamics.base import (
     default_volatility,
     index_scalar,
 )
-from bayesfrail.components.parameters import Parameter, Scalar, Setting, Values, check_setting
+from bayesfrail.components.parameters import (
+    Lift,
+    Parameter,
+    Scalar,
+    Setting,
+    Values,
+    as_is,
+    check_setting,
+)
 from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
 
@@ -108,21 +116,20 @@ class ARIMA(Dynamics):
                     scalars.append(Scalar(name, setting, by_population=index.by_population))
         return tuple(scalars)
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder) -> None:
+    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
         """Declare each index's differences, with the exact stationary start."""
         for index in indices:
-            length = index.length - self.differences
-            names = self._names(index, "ar") + self._names(index, "ma")
-            arguments = tuple(p[name] for name in names)
-            scale = p[f"{index.name}_volatility"] * arma.error_scale(
-                *self._split(arguments), length
-            )
-            filter = Filter(
-                arguments,
-                lambda x, *given, n=length: arma.whiten(x, *self._split(given), n),
-                lambda errors, *given: arma.colour(errors, *self._split(given)),
-            )
-            steps(index, p[f"{index.name}_{self._constant}"], scale, filter if names else None)
+            partials = [p[name] for part in self._orders for name in self._names(index, part)]
+            scale, filter = p[f"{index.name}_volatility"], None
+            if partials:
+                length = lift(f"{index.name}_length", np.array(index.length - self.differences))
+                scale = scale * arma.error_scale(*self._split(partials), length)
+                filter = Filter(
+                    (length, *partials),
+                    lambda series, length, *rest: arma.whiten(series, *self._split(rest), length),
+                    lambda errors, _, *rest: arma.colour(errors, *self._split(rest)),
+                )
+            steps(index, p[f"{index.name}_{self._constant}"], scale, filter)
 
     def estimate(self, indices: Indices, values: Values) -> dict[str, np.ndarray]:
         """Return the exact Gaussian maximum likelihood estimates, each series on its own."""

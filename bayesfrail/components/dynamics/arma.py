@@ -26,30 +26,24 @@ def moving_average(partials: Sequence[Array]) -> list[Array]:
     return [-value for value in predictors([-partial for partial in partials])[-1]]
 
 
-def lagged(series: Array, lag: int) -> Array:
-    """Return the series `lag` steps earlier, with zeros before its start."""
-    xp = math.namespace(series)
-    return xp.concatenate([xp.zeros_like(series[..., :lag]), series[..., :-lag]], axis=-1)
-
-
-def whiten(series: Array, ar: Sequence[Array], ma: Sequence[Array], length: int) -> Array:
+def whiten(series: Array, ar: Sequence[Array], ma: Sequence[Array], length: Array) -> Array:
     """Return each value less its best prediction from all earlier ones, (..., length)."""
     if ma:
         factor = _cholesky(ar, ma, length)
         return _diagonal(factor) * _solve(factor, series[..., None])[..., 0]
     errors = series
     for lag, coefficient in enumerate(_coefficients(ar, length), start=1):
-        errors = errors - coefficient * lagged(series, lag)
+        errors = errors - coefficient * (series @ _band(length, length, lag))
     return errors
 
 
-def error_scale(ar: Sequence[Array], ma: Sequence[Array], length: int) -> Array:
+def error_scale(ar: Sequence[Array], ma: Sequence[Array], length: Array) -> Array:
     """Return the standard deviation of each of the errors of `whiten`, (..., length)."""
     if ma:
         return _diagonal(_cholesky(ar, ma, length))
-    variance = np.ones(length)
+    variance, step = math.namespace(length).ones(length), math.namespace(length).arange(length)
     for order, partial in enumerate(ar):
-        variance = variance / (1 - partial**2 * (np.arange(length) <= order))
+        variance = variance / (1 - partial**2 * (step <= order))
     return math.sqrt(variance)
 
 
@@ -99,28 +93,37 @@ def _stationary(transition: np.ndarray, added: np.ndarray) -> np.ndarray:
     return np.linalg.solve(system, added.reshape(*leading, cells, 1)).reshape(added.shape)
 
 
-def _coefficients(ar: Sequence[Array], length: int) -> list[Array]:
+def _coefficients(ar: Sequence[Array], length: Array) -> list[Array]:
     """Return for each lag its coefficient at each step; early steps use shorter predictors."""
-    orders, order_at = predictors(ar), np.minimum(np.arange(length), len(ar))
+    xp = math.namespace(length)
+    orders, order_at = predictors(ar), xp.minimum(xp.arange(length), len(ar))
     return [
-        sum(orders[order][lag] * (order_at == order) for order in range(lag + 1, len(orders)))
+        sum(
+            orders[order][lag] * (abs(order_at - order) < 1)
+            for order in range(lag + 1, len(orders))
+        )
         for lag in range(len(ar))
     ]
 
 
-def _cholesky(ar: Sequence[Array], ma: Sequence[Array], length: int) -> Array:
+def _cholesky(ar: Sequence[Array], ma: Sequence[Array], length: Array) -> Array:
     """Return the Cholesky factor of the covariance: a moving average of an autoregression."""
     longer = length + len(ma)
-    mixing = np.eye(length, longer, len(ma))
+    mixing = _band(length, longer, len(ma))
     for lag, coefficient in enumerate(moving_average(ma), start=1):
-        mixing = mixing + coefficient[..., None] * np.eye(length, longer, len(ma) - lag)
+        mixing = mixing + coefficient[..., None] * _band(length, longer, len(ma) - lag)
     if ar:
-        differencing = np.eye(longer)
+        differencing = identity = _band(longer, longer, 0)
         for lag, coefficient in enumerate(_coefficients(ar, longer), start=1):
-            differencing = differencing - coefficient[..., None] * np.eye(longer, k=-lag)
-        mixing = mixing @ _solve(differencing, np.eye(longer))
+            differencing = differencing - coefficient[..., None] * _band(longer, longer, -lag)
+        mixing = mixing @ _solve(differencing, identity)
         mixing = mixing * error_scale(ar, (), longer)[..., None, :]
     return math.namespace(mixing).linalg.cholesky(mixing @ mixing.mT)
+
+
+def _band(rows: Array, columns: Array, offset: int) -> Array:
+    """Return ones on the diagonal that lies `offset` places to the right of the main one."""
+    return math.namespace(rows).eye(rows, columns, offset)
 
 
 def _solve(lower: Array, right: Array) -> Array:

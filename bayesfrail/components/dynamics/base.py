@@ -7,7 +7,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesfrail.components import priors
-from bayesfrail.components.parameters import Parameter, Scalar, Setting, Values, check_setting
+from bayesfrail.components.parameters import (
+    Lift,
+    Parameter,
+    Scalar,
+    Setting,
+    Values,
+    as_is,
+    check_setting,
+)
 from bayesfrail.components.spec import Component
 from bayesfrail.errors import ModelError, suggest
 from bayesfrail.math import Array
@@ -29,7 +37,7 @@ class Filter:
     """A linear map with determinant one from a series of steps to independent innovations.
 
     Attributes:
-        arguments: The tensors that the map depends on, each () or (population, 1).
+        arguments: The tensors that the map depends on.
         whiten: (centred steps, *arguments) → innovations, in PyTensor, along the last axis.
         colour: Its inverse, in NumPy, for prior draws. Arguments may have leading dimensions.
     """
@@ -64,8 +72,11 @@ class Dynamics(Component, abstract=True):
         """Return the parameters of the dynamics, with default priors filled in."""
         raise NotImplementedError
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder) -> None:
-        """Call `steps` once for each index. `p` holds the scalars, () or (population, 1)."""
+    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
+        """Call `steps` once for each index. `p` holds the scalars, () or (population, 1).
+
+        Known numbers that depend on the window go through `lift`, to stay out of compiled code.
+        """
         raise NotImplementedError
 
     def estimate(self, indices: Indices, values: Values) -> dict[str, np.ndarray]:

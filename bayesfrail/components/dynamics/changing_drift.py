@@ -1,5 +1,6 @@
 """A random walk whose drift itself wanders."""
 
+import operator
 from dataclasses import KW_ONLY, replace
 from functools import cache
 
@@ -9,7 +10,15 @@ from bayesfrail import math
 from bayesfrail.components import priors
 from bayesfrail.components.dynamics.base import Filter, Indices, Noise, StepBuilder
 from bayesfrail.components.dynamics.random_walk import RandomWalk
-from bayesfrail.components.parameters import Parameter, Scalar, Setting, Values, check_setting
+from bayesfrail.components.parameters import (
+    Lift,
+    Parameter,
+    Scalar,
+    Setting,
+    Values,
+    as_is,
+    check_setting,
+)
 from bayesfrail.math import Array
 
 _LARGEST_CHANGE = 10.0
@@ -40,16 +49,18 @@ class ChangingDrift(RandomWalk):
         change = Scalar(_name(indices), self.change, by_population=indices[0].by_population)
         return (*super().scalars(indices), change)
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder) -> None:
+    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
         """Declare the changes, with the path of the drift integrated out."""
-        variances, axes = _spectrum(indices[0].length - 1)
-        wider = math.sqrt(1 + p[_name(indices)] ** 2 * variances)
-        rotation = Filter((), lambda centred: centred @ axes, lambda errors: errors @ axes.T)
-        super().build(
-            indices,
-            p,
-            lambda index, mean, scale: steps(index, mean, scale * wider, rotation),  # type: ignore
+        name, (variances, axes) = _name(indices), _spectrum(indices[0].length - 1)
+        wider = math.sqrt(1 + p[name] ** 2 * lift(f"{name}_variances", variances))
+        rotation = Filter(
+            (lift(f"{name}_axes", axes),), operator.matmul, lambda x, axes: x @ axes.T
         )
+
+        def wandering(index: Parameter, mean: Array, scale: Array, filter: object = None) -> Array:
+            return steps(index, mean, scale * wider, rotation)
+
+        super().build(indices, p, wandering)
 
     def estimate(self, indices: Indices, values: Values) -> dict[str, np.ndarray]:
         """Return `change` by restricted maximum likelihood, and the rest by least squares."""

@@ -18,7 +18,7 @@ from bayesfrail.components.dynamics.base import (
     default_volatility,
     index_scalar,
 )
-from bayesfrail.components.parameters import Scalar, Setting, Values, check_setting
+from bayesfrail.components.parameters import Lift, Scalar, Setting, Values, as_is, check_setting
 from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
 
@@ -67,7 +67,7 @@ class RandomWalk(Dynamics):
             scalars.append(Scalar(name, setting, by_population=indices[second].by_population))
         return tuple(scalars)
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder) -> None:
+    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
         """Declare each index's changes, given those of the indices before it."""
         shocks: list[Array] = []
         for position, index in enumerate(indices):

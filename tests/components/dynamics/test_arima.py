@@ -111,7 +111,7 @@ def test_the_symbolic_filter_is_the_numeric_one(order, shape):
 
     def standardised(lift):
         ar, ma = ([lift(v) for v in part] for part in (partials[: order[0]], partials[order[0] :]))
-        return arma.whiten(lift(series), ar, ma, 20) / arma.error_scale(ar, ma, 20)
+        return arma.whiten(lift(series), ar, ma, lift(20)) / arma.error_scale(ar, ma, lift(20))
 
     symbolic = standardised(pt.as_tensor).eval(mode="FAST_COMPILE")
     np.testing.assert_allclose(symbolic, standardised(np.asarray))
