@@ -99,23 +99,26 @@ class Constant(Background):
 class AgePattern(Constant):
     """log G = log_background(year) + background_pattern(age): a yearly level times an age pattern.
 
-    An estimated pattern has a mean of zero over the ages. Where the baseline dominates, the data
-    say little about it, so prefer priors to `method="mle"`, or give `factors`.
+    An estimated pattern has a mean of zero over the ages.
 
     Attributes:
         level: The prior of the mean log rate over the years.
         factors: A known pattern, as factors on the level by age, such as `{15: 0.2, 21: 1, 40:
             0.1}`. They are joined log-linearly and held beyond the ends. None estimates it.
         pattern: The prior of an estimated log pattern, Normal or Smooth.
+        flat_from: The age from which an estimated pattern is constant. Where the baseline
+            dominates, the data can hardly tell the two laws apart.
     """
 
     factors: Mapping[Any, float] | None = None
     pattern: priors.Normal = priors.Smooth(0.0, 1.0, 20.0, 0.05)
+    flat_from: int = 50
 
     def check(self) -> None:
         """Require a normal prior, and positive factors at whole ages."""
         super().check()
         require_type("pattern", self.pattern, priors.Normal, "a Normal or Smooth prior")
+        require_type("flat_from", self.flat_from, int, "a whole age")
         if self.factors is not None:
             example = "a table from age to a positive factor, such as {20: 1, 40: 0.5}"
             require_type("factors", self.factors, Mapping, example)
@@ -123,13 +126,24 @@ class AgePattern(Constant):
             if not (valid and all(valid)):
                 raise ModelError(f"factors must be {example}, not {self.factors!r}.")
 
+    def check_grid(self, grid: Grid) -> None:
+        """Require an age below `flat_from`, if the pattern is estimated."""
+        super().check_grid(grid)
+        if self.factors is None and self.flat_from <= grid.ages[0]:
+            raise ModelError(
+                f"The background's pattern is flat from age {self.flat_from}, and the data begins "
+                f"at {grid.ages[0]}. Raise flat_from, or use a constant background."
+            )
+
     def parameters(self, grid: Grid) -> tuple[Parameter, ...]:
         """Return the log level of each year and, unless it is known, the log pattern."""
         (level,) = super().parameters(grid)
         if self.factors is not None:
             return (level,)
         name, several = f"{self.name}_pattern", level.by_population
-        return level, Parameter(name, "age", self.pattern, (Constraint(),), by_population=several)
+        rises = np.diff(np.eye(len(grid.ages)), axis=0)[grid.ages[:-1] >= self.flat_from]
+        constraints = (Constraint(), *map(Constraint, rises))
+        return level, Parameter(name, "age", self.pattern, constraints, by_population=several)
 
     def covariates(self, grid: Grid) -> dict[str, np.ndarray]:
         """Return the log pattern, if it is known."""

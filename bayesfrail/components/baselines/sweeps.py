@@ -42,5 +42,5 @@ def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
 
 
 def _bounded(slope: np.ndarray, reach: float) -> np.ndarray:
-    limit = _LONGEST_STEP / max(reach, 1e-12)
+    limit = _LONGEST_STEP / reach if reach > 1e-9 else 0.0
     return np.clip(slope, -limit, limit)

@@ -14,6 +14,7 @@ from bayesfrail.components.surface import Surface
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9
 _NEAR = 0.2
+_PATIENCE = 15
 
 
 class Anderson:
@@ -63,15 +64,19 @@ class ScoreEquations:
     def solve(self, values: Values) -> scoring.Scored:
         """Return the solution nearest `values`, at their frailty parameters."""
         point = np.concatenate([np.ravel(values[p.name]) / p.unit for _, p in self._owners])
-        mix = Anderson(6)
+        mix, still = Anderson(6), 0
         for _ in range(_MOST_STEPS):
-            step, deviance, held = self._step(self._values(point, values))
+            step, movement, deviance, held = self._step(self._values(point, values))
             size = np.abs(step).max()
             if not np.isfinite(size):
                 break
             if size < _TOLERANCE:
                 return scoring.Scored(self._values(point + mix(point, step), values), True)
-            if size < _NEAR and np.abs(mixed := mix(point, step)).max() < 2 * _NEAR:
+            # Rounding can jog the parameters of a law that has vanished, with no effect on rates.
+            still = still + 1 if movement < _TOLERANCE else 0
+            if still == _PATIENCE:
+                return scoring.Scored(self._values(point, values), True)
+            if size < _NEAR and not still and np.abs(mixed := mix(point, step)).max() < 2 * _NEAR:
                 point = point + mixed
                 continue
             mix.forget()
@@ -90,8 +95,8 @@ class ScoreEquations:
             **{p.name: point[i:j].reshape(shape(p)) * p.unit for (_, p), i, j in pieces},
         }
 
-    def _step(self, values: Values) -> tuple[np.ndarray, float, Callable[[Values], float]]:
-        """Return the scoring step, and the loss that it lowers: here, and as a function."""
+    def _step(self, values: Values) -> tuple[np.ndarray, float, float, Callable[[Values], float]]:
+        """Return the step, its largest effect on a log rate, and the loss: here, and anywhere."""
         surface, grid = self.surface, self.surface.grid
         log_frailty = surface.parts(values).log_mean_frailty
 
@@ -121,14 +126,22 @@ class ScoreEquations:
         products = (slopes[:, None] * (slopes * expected)).ravel()
         information = np.bincount(self._pairs, products, size * size).reshape(size, size)
         step = self._damped(information, score)
-        return step, loss(total), lambda trial: loss(sum(components(trial), np.zeros(grid.shape)))
+        effect = (step[self._places].reshape(slopes.shape) * slopes).sum(axis=0)
+        movement = float(np.abs(effect[surface.counted]).max())
+        return (
+            step,
+            movement,
+            loss(total),
+            lambda trial: loss(sum(components(trial), np.zeros(grid.shape))),
+        )
 
     def _damped(self, information: np.ndarray, score: np.ndarray) -> np.ndarray:
         # Damping by the score keeps each change near one unit at most, and ends with the search.
         # The floor is the curvature that the trace of deaths gives to a law that has vanished.
         floor = TRACE * np.bincount(self._places.ravel(), minlength=len(score))
-        information[np.diag_indices_from(information)] += np.abs(score) + floor + 1e-300
         basis = self._basis
+        allowed = score if basis is None else basis @ (score @ basis)
+        information[np.diag_indices_from(information)] += np.abs(allowed) + floor + 1e-300
         try:
             if basis is None:
                 return linalg.cho_solve(linalg.cho_factor(information), score)

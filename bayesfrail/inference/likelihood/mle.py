@@ -5,7 +5,7 @@ import numpy as np
 from bayesfrail.components.counts import Poisson
 from bayesfrail.components.surface import Surface
 from bayesfrail.errors import ArgumentError, FitError, ModelError
-from bayesfrail.inference.diagnostics import Notice, point_boundaries
+from bayesfrail.inference.diagnostics import NO_MAXIMUM, Notice, point_boundaries
 from bayesfrail.inference.estimate import Estimate
 from bayesfrail.inference.likelihood import switching
 from bayesfrail.inference.likelihood.gaps import bridge_gaps
@@ -20,12 +20,7 @@ def maximum_likelihood(surface: Surface, algorithm: str = "profile") -> Estimate
     values, notices = bridge_gaps(surface, best.values)
     notices += tuple(point_boundaries(surface, {**surface.fixed, **values}))
     if not best.converged:
-        message = (
-            "Do not trust this fit: the search for the maximum likelihood did not converge. With "
-            "few deaths, or laws that overlap, there may be no maximum. Use priors (method "
-            '"nuts"), fix the frailty parameters, or narrow the window.'
-        )
-        notices += (Notice("convergence", message),)
+        notices += (NO_MAXIMUM,)
     names = Profile(surface).names
     if len(names) > 1 and "frailty_variance" in names and values["frailty_variance"] == 0:
         idle = " and ".join(name for name in names if name != "frailty_variance")

@@ -1,0 +1,107 @@
+"""Simulation-based calibration of a small Lee-Carter and a small stable Makeham model.
+
+    python benchmarks/calibration.py [--replicates 300] [--workers N]
+
+Both must pass, and a deliberately wrong model must fail; the exit status says whether they did.
+All deaths are simulated. The tests run the same cases with fewer replicates.
+"""
+
+import argparse
+import sys
+from concurrent.futures import Executor
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import bayesfrail as bf
+from bayesfrail.components.priors import Beta, LogNormal, Normal
+
+LEE_CARTER = bf.Model(
+    bf.LeeCarter(
+        a=Normal(-2.3, 0.3),
+        b=Normal(0.1, 0.03),
+        dynamics=bf.RandomWalk(drift=Normal(-0.3, 0.1), volatility=LogNormal(log(0.2), 0.4)),
+    ),
+    bf.Gamma(variance=LogNormal(log(0.5), 0.5)),
+    "period",
+    name="a small Lee-Carter",
+)
+
+MAKEHAM = bf.Model(
+    bf.Gompertz(
+        mid_level=Normal(-3.5, 0.1),
+        slope=Normal(0.11, 0.005),
+        dynamics=bf.RandomWalk(
+            drift={"mid_level": Normal(-0.015, 0.01), "slope": Normal(0.0, 0.0003)},
+            volatility={"mid_level": LogNormal(log(0.02), 0.4), "slope": LogNormal(log(5e-4), 0.4)},
+        ),
+    ),
+    bf.Stable(variance=LogNormal(0.0, 0.4), index=Beta(8.0, 12.0)),
+    "cohort",
+    background=bf.Constant(
+        level=Normal(-7.0, 0.2),
+        dynamics=bf.RandomWalk(drift=0.0, volatility=LogNormal(log(0.05), 0.4)),
+    ),
+    name="a small stable Makeham",
+)
+
+
+class Case(NamedTuple):
+    """A model, the first and last year and age, and the model that makes the deaths if another."""
+
+    model: bf.Model
+    years: tuple[int, int]
+    ages: tuple[int, int]
+    truth: bf.Model | None = None
+
+    def exposures(self) -> bf.MortalityData:
+        """Return 200,000 person-years in every cell, with deaths that are never used."""
+        exposure = np.full((np.ptp(self.years) + 1, np.ptp(self.ages) + 1), 2e5)
+        details: dict[str, Any] = {"label": "a simulated population", "simulated": True}
+        return bf.MortalityData.from_arrays(
+            exposure / 100, exposure, years=self.years, ages=self.ages, **details
+        )
+
+    def run(self, replicates: int, executor: Executor | None = None) -> bf.Calibration:
+        """Return the calibration."""
+        return bf.calibrate(
+            self.model,
+            self.exposures(),
+            replicates=replicates,
+            simulate_from=self.truth,
+            seed=1,
+            executor=executor,
+            progress=False,
+        )
+
+
+OVERDISPERSED = LEE_CARTER.replace(
+    counts=bf.NegativeBinomial(dispersion=0.02**2), name="Lee-Carter with 2% of further scatter"
+)
+
+CASES = {
+    "lee-carter": Case(LEE_CARTER, (2001, 2012), (80, 89)),
+    "makeham": Case(MAKEHAM, (2001, 2008), (30, 99)),
+    "wrong": Case(LEE_CARTER, (2001, 2012), (80, 89), OVERDISPERSED),
+}
+
+
+def main() -> None:
+    """Run the cases and print their tables."""
+    parser = argparse.ArgumentParser(description=(__doc__ or "").splitlines()[0])
+    parser.add_argument("--replicates", type=int, default=300)
+    parser.add_argument("--workers", type=int, help="local processes; by default one per core")
+    arguments = parser.parse_args()
+    as_expected = True
+    with bf.open_executor(workers=arguments.workers) as executor:
+        for case in CASES.values():
+            result = case.run(arguments.replicates, executor)
+            print(result, end="\n\n", flush=True)
+            as_expected &= result.passed == (case.truth is None)
+    print("The right models pass and the wrong one fails." if as_expected else "NOT AS EXPECTED.")
+    sys.exit(not as_expected)
+
+
+if __name__ == "__main__":
+    main()
