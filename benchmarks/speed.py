@@ -91,7 +91,7 @@ def print_figures(found: dict[str, Figures]) -> None:
     )
     print_table(
         "Lee-Carter maximum likelihood",
-        ["", "Fit, seconds", "Bootstrap replicate, seconds", "Peak MB", "Reported deviance"],
+        ["", "Fit, seconds", "Bootstrap replicate, seconds", "Peak MB", "Deviance"],
         [
             row(text, key, "seconds", "replicate_seconds", "megabytes", "deviance")
             for text, key in (("gnm", "gnm"), ("pystmomo", "pystmomo"), ("bayesfrail", "mle"))

@@ -15,7 +15,7 @@ from bayesfrail.data.reader import choose
 from bayesfrail.data.survey import Survey, survey
 from bayesfrail.errors import ArgumentError, DataError, LimitError, suggest
 
-_BOTH = ("male", "female")
+_BOTH = ["male", "female"]
 
 
 class Member(NamedTuple):

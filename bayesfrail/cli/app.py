@@ -4,15 +4,25 @@ import gc
 import io
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from bayesfrail import __version__
 from bayesfrail.cli import interrupt
+from bayesfrail.cli.backtest import backtest
+from bayesfrail.cli.batch import batch
+from bayesfrail.cli.calibrate import calibrate
+from bayesfrail.cli.compare import compare
 from bayesfrail.cli.console import guarded, note, say
+from bayesfrail.cli.forecast import forecast
+from bayesfrail.cli.inspect import inspect
+from bayesfrail.cli.models import models
+from bayesfrail.cli.report import report
+from bayesfrail.cli.reproduce import reproduce
+from bayesfrail.cli.run import run
+from bayesfrail.cli.validate import validate
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -24,16 +34,14 @@ app = typer.Typer(
 
 _EXIT_UNEXPECTED = 70
 
-_COMMANDS = {
-    "Forecast": ("run", "forecast", "report", "batch"),
-    "Explore": ("inspect", "models"),
-    "Check": ("backtest", "compare", "validate", "calibrate", "reproduce"),
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Forecast": (run, forecast, report, batch),
+    "Explore": (inspect, models),
+    "Check": (backtest, compare, validate, calibrate, reproduce),
 }
-for _panel, _names in _COMMANDS.items():
-    for _name in _names:
-        if find_spec(f"bayesfrail.cli.{_name}"):
-            _command = getattr(import_module(f"bayesfrail.cli.{_name}"), _name)
-            app.command(rich_help_panel=_panel)(guarded(_command))
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(guarded(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -9,6 +9,7 @@ import time
 import timeit
 from statistics import median
 
+import numpy as np
 import pandas as pd
 import pystmomo
 
@@ -26,6 +27,7 @@ def main(path: str) -> None:
             exposure.to_numpy(),
             ages=deaths.index.to_numpy(),
             years=deaths.columns.to_numpy(),
+            wxt=np.ones(deaths.shape),  # By default it leaves out the corner cohorts.
         )
 
     fit = estimate()
