@@ -44,7 +44,7 @@ class CohortSelection(PeriodSelection):
             before = _sum_before(rates[..., 0])
             entered = before[..., lift("year_of_entry", np.maximum(year - age, 0))]
             earlier = lift("years_before_window", np.maximum(age - year, 0).astype(float))
-            return before[..., None] - entered + earlier * rates[..., :1, :]
+            return before[..., None] - entered + earlier * rates[..., 0, :][..., None, :]
         cohort, step = np.indices((years + ages - 1, ages))
         lived = np.clip(cohort + step - (ages - 1), 0, years - 1) * ages + step
         totals = _sum_before(_flat(rates)[..., lift("cell_of_cohort", lived)])

@@ -126,7 +126,9 @@ def as_fit(surface: Surface, found: Estimate, options: Options) -> Fit:
         )
     means = {name: value.mean(axis=(0, 1)) for name, value in found.values.items()}
     ratio = diagnostics.dispersion(surface, np.nan_to_num(rates), means)
-    notices = (*found.notices, *diagnostics.overdispersion(ratio))
+    doubts = [text for law in surface.laws for text in law.doubts(means, surface.grid)]
+    notices = (*found.notices, *(diagnostics.Notice("boundary", text) for text in doubts))
+    notices += (*diagnostics.overdispersion(ratio),)
     checked = replace(fit.diagnostics, dispersion=ratio, notices=notices, **found.mixing)
     object.__setattr__(fit, "diagnostics", checked)
     return fit

@@ -1,6 +1,7 @@
 """Saved work: one NetCDF file of arrays and text. Nothing in it is ever run as code."""
 
 import hashlib
+import io
 import json
 import platform
 import warnings
@@ -11,6 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -98,10 +100,14 @@ def fit_fields(groups: Groups) -> dict[str, Any]:
 def write(path: PathLike, groups: Groups, content: str, *, overwrite: bool) -> None:
     """Write the groups of a "fit" or a "forecast", with the format version and a checksum."""
     root = {"content": content, "format_version": FORMAT_VERSION, "checksum": _checksum(groups)}
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **groups})
+    # Built in memory, as HDF5 does not fail cleanly on a full disk; and without `to_netcdf`,
+    # whose lock fails beside a Dask client.
+    image = io.BytesIO()
+    with h5netcdf.File(image, "w", decode_vlen_strings=True) as file:
+        for name, group in {"/": xr.Dataset(attrs=root), **groups}.items():
+            group.dump_to_store(xr.backends.H5NetCDFStore(file, group=name, mode="w"))
     with atomic_path(path, overwrite=overwrite) as scratch:
-        # Built in memory: the HDF5 library does not fail cleanly on a full disk.
-        scratch.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+        scratch.write_bytes(image.getbuffer())
 
 
 @contextmanager

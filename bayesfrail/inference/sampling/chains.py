@@ -1,7 +1,6 @@
 """One run of nutpie's NUTS."""
 
 import ctypes
-import os
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import pyarrow as pa
 from bayesfrail.errors import FitError
 from bayesfrail.inference.compat import import_nutpie, sampler_settings
 from bayesfrail.inference.sampling.shape import Shape
+from bayesfrail.parallel import job_cores, usable_cores
 
 nutpie = import_nutpie()
 
@@ -81,7 +81,7 @@ def run_chains(
         draws=draws * effort.thin,
         tune=effort.tune,
         chains=chains,
-        cores=min(chains, cores or os.cpu_count() or 1),
+        cores=min(chains, cores or job_cores() or usable_cores()),
         seed=seed,
         target_accept=effort.target_accept,
         return_raw_trace=True,

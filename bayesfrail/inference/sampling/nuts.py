@@ -1,7 +1,7 @@
 """method="nuts": sample, check, and try harder if the checks fail."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from bayesfrail.inference.sampling.chains import Effort, run_chains
 from bayesfrail.inference.sampling.density import Density, Evaluation
 from bayesfrail.inference.sampling.shape import Shape
 from bayesfrail.inference.waiting import say, waiting
+from bayesfrail.parallel import on_threads
 
 if TYPE_CHECKING:
     from bayesfrail.inference.methods import Options
@@ -45,10 +46,7 @@ def sample(surface: Surface, options: "Options") -> Estimate:
             progress=options.progress,
         )
         flat = z.reshape(-1, layout.size)
-        x, gradients = np.empty((2, *flat.shape))
-        for row, point in enumerate(shape.extended(flat)):
-            found = Evaluation.of(call(point, shape.centre, shape.root)[0], shape.root)
-            x[row], gradients[row] = found.x, found.q_gradient
+        x, gradients = _evaluated(call, shape, flat)
         values = layout.values(x.reshape(z.shape))
         posterior = surface.label_values(values, ("chain", "draw"))
         mixing, failures = diagnostics.check_chains(posterior, statistics["diverging"])
@@ -65,6 +63,19 @@ def sample(surface: Surface, options: "Options") -> Estimate:
     notices += diagnostics.posterior_boundaries(surface, values)
     settings = {"draws": options.draws, "chains": options.chains, "attempts": attempt}
     return Estimate(values, tuple(notices), statistics, mixing, settings | effort._asdict())
+
+
+def _evaluated(call: Callable[..., Any], shape: Shape, z: np.ndarray) -> np.ndarray:
+    """Return x and the gradient in q of each row of z."""
+    results = np.empty((2, *z.shape))
+
+    def fill(rows: np.ndarray) -> None:
+        for row, point in zip(rows, shape.extended(z[rows]), strict=True):
+            found = Evaluation.of(call(point, shape.centre, shape.root)[0], shape.root)
+            results[:, row] = found.x, found.q_gradient
+
+    on_threads(fill, np.array_split(np.arange(len(z)), 4))
+    return results
 
 
 def _efforts(options: "Options") -> list[Effort]:
