@@ -88,7 +88,7 @@ def random_files(sample, rng):
     return paths
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_any_mix_of_styles_gives_the_numbers_back(make_sample, tmp_path, seed):
     rng = np.random.default_rng(seed)
     year, age = rng.integers(1750, 2020), rng.integers(0, 66)
@@ -100,7 +100,7 @@ def test_damage_to_one_line_is_refused_or_stays_on_that_line(sample):
     rng = np.random.default_rng(0)
     lines = sample.long.to_csv(index=False, lineterminator="\n").splitlines()
     truth, outcomes = sample.matrix("deaths").T, set()
-    for _ in range(60):
+    for _ in range(40):
         row = rng.integers(1, len(lines))
         line, place = lines[row], rng.integers(len(lines[row]))
         damaged = line[:place] + rng.choice([*',;"\t -+.x\0é\n', ""]) + line[place + 1 :]

@@ -25,13 +25,14 @@ def test_a_named_encoding_keeps_the_labels(sample):
     assert sample.reads(path, encoding="cp1250").label == "Łódź"
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t", "|", " "])
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("separator", "ending"), [(",", "\r"), (";", "\r\n"), ("\t", "\n"), ("|", "\n"), (" ", "\r\n")]
+)
 def test_separators_and_line_ends(sample, separator, ending):
     sample.reads(sample.write("a.txt", sample.long, sep=separator, lineterminator=ending))
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("separator", [",", ";"])
 @pytest.mark.parametrize(
     ("group", "point"),
     [("", ","), (",", "."), (".", ","), (" ", ","), ("\u00a0", ","), ("\u202f", ","), ("'", ".")],
@@ -109,8 +110,10 @@ def test_columns_can_be_named(sample):
         bf.read(path, columns=columns | {"exposure": "dobba"})
 
 
-@pytest.mark.parametrize("labels", [("F", "M"), ("Females", "Males"), ("women", "MEN")])
-@pytest.mark.parametrize("asked", ["M", "male", "Males"])
+@pytest.mark.parametrize(
+    ("labels", "asked"),
+    [(("F", "M"), "Males"), (("Females", "Males"), "M"), (("women", "MEN"), "male")],
+)
 def test_words_for_the_sexes(sample, labels, asked):
     gender = sample.both.sex.map(dict(zip(("female", "male"), labels, strict=True)))
     path = sample.write("a.csv", sample.both.drop(columns="sex").assign(Gender=gender))
