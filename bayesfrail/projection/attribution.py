@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from bayesfrail.components.counts import Poisson
+from bayesfrail.components.frailty import PREFIX
 from bayesfrail.components.surface import Surface
 from bayesfrail.errors import ArgumentError, FitError
 from bayesfrail.inference.draws import spaced
-from bayesfrail.inference.estimate import Estimate
-from bayesfrail.inference.likelihood.em import fit_laws
-from bayesfrail.inference.methods import Options, as_fit
+from bayesfrail.inference.methods import Options, as_fit, estimate
 from bayesfrail.projection.paths import Paths
 
 SOURCES = ("process", "drift and volatility", "frailty", "other parameters", "misfit")
@@ -83,22 +82,26 @@ def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
     fit = paths.fit
     if fit.model.frailty is None:
         raise ArgumentError("This model has no frailty. Fit one that has, to see its effect.")
-    plain = fit.model.replace(counts=Poisson(), likelihood="pseudo")
-    held = {
-        scalar.name: fit.estimates[scalar.name].values for scalar in fit.surface.frailty_scalars
-    }
-    start = {name: fit.estimates[name].values for name in fit.surface.parameters}
-    pair = []
-    for model, frailty in ((plain, held), (plain.replace(frailty=None), {})):
+    names = [scalar.name for scalar in fit.surface.frailty_scalars]
+    held = {name.removeprefix(PREFIX): float(fit.estimates[name]) for name in names}
+    options, points = Options(method="mle"), []
+    for frailty in (fit.model.frailty.replace(**held), None):
+        model = fit.model.replace(frailty=frailty, counts=Poisson(), likelihood="pseudo")
         surface = Surface(model, fit.data, fit.history)
-        found = fit_laws(surface, frailty, start if frailty else None)
-        if not found.converged:
+        point = as_fit(surface, estimate(surface, options), options)
+        if not point.diagnostics.converged:
             raise FitError(
                 "The maximum likelihood fits with and without frailty did not converge. Fit the "
                 "model without frailty yourself, and pass its forecast as without=."
             )
-        point = as_fit(surface, Estimate.point(surface, found.values), Options(method="mle"))
-        point = point.replace(extras=fit.extras)  # The misfit keeps the fit's scales.
-        draws = point.draws.isel(sample=spaced(1, samples))
-        pair.append(replace(paths, fit=point, draws=draws, noise={"process"} & set(paths.noise)))
+        points.append(point.replace(extras=fit.extras))  # The misfit keeps the fit's scales.
+    # In a small population maximum likelihood mistakes noise for volatility, so both are rescaled.
+    volatilities = [s.name for s in fit.surface.dynamics_scalars if s.name.endswith("_volatility")]
+    own = points[0].estimates[volatilities]
+    scale = (fit.estimates[volatilities] / own.where(own > 0)).fillna(1.0)
+    noise, pair = {"process"} & set(paths.noise), []
+    for point in points:
+        draws = point.draws.assign(point.draws[volatilities] * scale)
+        draws = draws.isel(sample=spaced(1, samples))
+        pair.append(replace(paths, fit=point, draws=draws, noise=noise))
     return pair[0], pair[1]

@@ -106,6 +106,8 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
         "Red cells had more deaths than fitted, blue ones fewer; grey ones are outside the fit. "
         "A good fit shows no pattern. Diagonal streaks are cohort effects."
     )
+    if fit.model.misfit is not None:
+        caption += " The forecast's misfit process allows for such patterns."
     yield "fit", partial(plots.residuals, fit), True, "Residuals", caption
     caption = "Dots above the band are ages whose deaths scatter more than the model allows."
     draw = partial(plots.predictive_check, fit, level=level)
@@ -124,8 +126,8 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
         survivors = "It is 1 at the start and falls with age, as the frail die first."
         yield "frailty", partial(plots.mean_frailty, forecast), True, "Mean frailty", survivors
         caption += " The baseline is the improvement for a person of given frailty."
-    if "cohort" in fit.draws.dims:
-        caption += " Spikes are unusual cohorts passing through an age."
+    if "cohort" in fit.draws.dims or fit.model.misfit is not None:
+        caption += " Means over up to 11 years smooth out single cohorts."
     if len(forecast.years) > 2:
         section = "rates" if fit.model.frailty is None else "frailty"
         yield section, partial(plots.improvement_rates, forecast), True, "Improvement", caption

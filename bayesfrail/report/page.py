@@ -48,7 +48,9 @@ def write_report(
 def _context(summary: Summary, command: str | None) -> dict[str, Any]:
     forecast, basis, results = summary.forecast, summary.basis, summary.results
     fit = forecast.fit
-    curves = {name: repr(p) for name, p in fit.priors.items() if name in fit.surface.parameters}
+    curves = {
+        n: records.describe_prior(p) for n, p in fit.priors.items() if n in fit.surface.parameters
+    }
     misfit = fit.extras.get("misfit", xr.Dataset())
     return {
         "summary": summary,

@@ -40,7 +40,7 @@ def assumptions(summary: Summary) -> dict[str, str]:
         if "Oldest ages" in facts:
             share = float(cohort["beyond_data"].sel(age=basis.age).mean())
             facts["Oldest ages"] += (
-                f" Ages above {last} hold {share:.0%} of the cohort life expectancy at {basis.age}."
+                f" Ages above {last} hold {share:.1%} of the cohort life expectancy at {basis.age}."
             )
         facts["Annuities"] = (
             f"1 a year, paid yearly in advance for life, without increases or expenses, "
@@ -63,8 +63,9 @@ def origins(summary: Summary) -> dict[str, str]:
     method = METHODS[fit.method] + ", flat priors" * (fit.settings.get("priors") == "flat")
     if fit.method == "nuts":
         method += f", {fit.samples:,} draws"
+    unmarked = data.simulated and "simulated" not in data.label.lower()
     facts = {
-        "Data": f"{data.label}{' (simulated)' * data.simulated}; {data.years[0]}–{data.years[-1]}, "
+        "Data": f"{data.label}{' (simulated)' * unmarked}; {data.years[0]}–{data.years[-1]}, "
         f"ages {data.ages[0]}–{data.ages[-1]}{'+' * (data.open_age is not None)}",
         "Data notes": " ".join(data.notes),
         "Model": fit.model.name or "unnamed",

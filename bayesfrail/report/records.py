@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesfrail.components.priors import Prior
 from bayesfrail.inference.result import Fit
 from bayesfrail.inference.storage import package_versions
 from bayesfrail.projection.overview import by_population
@@ -66,6 +67,10 @@ def scalars(fit: Fit, level: float) -> list[dict[str, Any]]:
     for name, scalar in fit.surface.scalars.items():
         for population, draws in by_population(fit.draws[name]):
             figures, fixed = spread(draws, level), name in fit.surface.fixed
+            prior = scalar.setting if has_priors(fit) and not fixed else None
+            if name == "frailty_variance" and fit.model.skill is not None:
+                prior = fit.model.skill.prior
+                figures |= _skill_interval(fit, level) if fit.samples > 1 else {}
             varies = figures["upper"] > figures["lower"]
             row = {
                 "name": name,
@@ -73,10 +78,23 @@ def scalars(fit: Fit, level: float) -> list[dict[str, Any]]:
                 "estimate": figures["mean"] if varies else figures["median"],
                 **{end: figures[end] if varies else None for end in ("lower", "upper")},
                 "fixed": fixed,
-                "prior": None if fixed or not has_priors(fit) else repr(scalar.setting),
+                "prior": prior and describe_prior(prior),
             }
             rows.append(row)
     return rows
+
+
+def _skill_interval(fit: Fit, level: float) -> dict[str, float]:
+    """Return the interval of a variance weighed by skill, whose draws take only a few values."""
+    weight = fit.extras["skill"]["weight"]
+    ends = np.interp(interval_ends(level), weight.cumsum() - weight / 2, weight["variance"])
+    return dict(zip(("lower", "upper"), ends.tolist(), strict=True))
+
+
+def describe_prior(prior: Prior) -> str:
+    """Return a prior's name and its arguments to four digits."""
+    arguments = ", ".join(f"{name}={value:.4g}" for name, value in prior.arguments().items())
+    return f"{type(prior).__name__}({arguments})"
 
 
 def has_priors(fit: Fit) -> bool:

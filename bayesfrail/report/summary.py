@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesfrail.actuarial.interest import Interest
 from bayesfrail.actuarial.portfolio import Portfolio
+from bayesfrail.components.frailty import PREFIX
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
@@ -106,11 +107,12 @@ class Summary:
             "model": f"{fit.model.name or 'unnamed'}, {verdict.METHODS[fit.method]}",
             "diagnostics": str(fit.diagnostics),
         }
-        for scalar in fit.surface.frailty_scalars:
-            text = interval(fit.draws[scalar.name], basis.level, 3)
-            facts[scalar.name.replace("_", " ")] = text + " (fixed)" * (
-                scalar.name in fit.surface.fixed
-            )
+        for row in records.scalars(fit, basis.level):
+            if row["name"].startswith(PREFIX):
+                text = f"{row['estimate']:.3f}" + " (fixed)" * row["fixed"]
+                if row["lower"] is not None:
+                    text += f" (mean; {basis.percent} interval {row['lower']:.3f} to {row['upper']:.3f})"
+                facts[row["name"].replace("_", " ")] = text
         facts["forecast"] = (
             f"{first}–{self.years[-1]}, {forecast.samples:,} paths, seed {forecast.paths.seed}; "
             f"medians and {basis.percent} intervals"

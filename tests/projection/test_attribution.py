@@ -81,3 +81,21 @@ def test_effect_against_a_given_forecast(fit, data):
         forecast.frailty_effect(without=plain.extend(5))
     with pytest.raises(bf.ArgumentError, match="no frailty"):
         plain.frailty_effect()
+
+
+def test_shock_years_do_not_leak_into_the_effect_of_frailty(data):
+    def effect(model, data):
+        forecast = bf.forecast(bf.fit(model, data, method="mle"), 20, samples=1, noise=())
+        return forecast.frailty_effect(samples=1)["difference"].sel(year=2035).item()
+
+    model = bf.preset("lee-carter-gamma")
+    shorter = effect(model, data.select(years=(1995, 2018)))
+    assert effect(model.with_shock_years([2019, 2020]), data) == pytest.approx(shorter, abs=0.01)
+
+
+def test_sources_add_up_to_the_variance_with_misfit(data):
+    forecast = bf.forecast(bf.fit("recommended", data, method="mle", seed=1), 10)
+    found = forecast.uncertainty_shares()["variance"]
+    assert (found.sel(source="misfit") > 0).all()
+    whole = forecast.life_expectancy(65).var("sample")
+    np.testing.assert_allclose(found.sum("source"), whole, rtol=0.1)

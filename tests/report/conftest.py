@@ -34,6 +34,7 @@ _FITS = {
     "makeham": lambda: _fit(bf.preset("makeham").replace(frailty=bf.Gamma(0.1)), ages=(20, 100)),
     "two sexes": lambda: _fit("li-lee", ["male", "female"]),
     "cohorts": lambda: _fit("m7", ages=(55, 85)),
+    "recommended": lambda: _fit(bf.preset("recommended").with_shock_years([2020])),
     "young": lambda: _fit("lee-carter-gamma", ages=(20, 60)),
 }
 

@@ -15,7 +15,7 @@ def forecast(summaries):
     return summaries("posterior").forecast
 
 
-@pytest.mark.parametrize("name", bf.plots.__all__)
+@pytest.mark.parametrize("name", [n for n in bf.plots.__all__ if not n.startswith("backtest")])
 def test_each_plot_draws_on_the_axes_given_and_labels_them(summaries, forecast, name, ax):
     valuation = summaries("posterior").results.valuation
     arguments = {"parameter": (forecast, "k"), "portfolio_value": (valuation,)}

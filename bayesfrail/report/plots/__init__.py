@@ -4,6 +4,7 @@
 its name as `population`.
 """
 
+from bayesfrail.report.backtest_plots import backtest_pit, backtest_scores
 from bayesfrail.report.plots.drivers import (
     frailty_effect,
     improvement_rates,
@@ -16,6 +17,8 @@ from bayesfrail.report.plots.fit import parameter, predictive_check, prior_poste
 
 __all__ = [
     "age_profile",
+    "backtest_pit",
+    "backtest_scores",
     "fan_chart",
     "frailty_effect",
     "improvement_rates",

@@ -20,6 +20,7 @@ from bayesfrail.report.plots import common
 from bayesfrail.report.style import INK, colour, pick
 
 _MEAN_PATHS = 200
+_SMOOTHING = 11
 
 
 def mean_frailty(
@@ -48,17 +49,25 @@ def improvement_rates(
     """Plot the yearly fall in the death rate at some ages, along the paths without future noise.
 
     Dashed lines are the baseline's improvement, before selection and background hold it back.
-    Bars in the fitted years are the observed trends over stretches of about 15 years.
+    Bars in the fitted years are the observed trends over stretches of about 15 years. Where
+    cohort effects pass through an age, the lines are means over up to 11 years.
     """
     fit = common.need_forecast(forecast)
+    if len(forecast.years) < 3:
+        raise ArgumentError("This plot needs three forecast years or more. Use forecast.extend.")
     ages = common.chosen(ages, common.spread_ages(fit, 3), fit.data.ages, "ages")
     quiet = anatomy.thinned(replace(forecast.paths, noise=()), min(_MEAN_PATHS, fit.samples))
-    parts = anatomy.improvement_parts(quiet, ages).sel(year=forecast.years)
+    parts = anatomy.improvement_parts(quiet, ages).sel(year=forecast.years[1:])
+    if fit.model.background is None:  # A misfit's trends, by age, then belong with the baseline.
+        parts["baseline"] = parts["total"] - parts["selection"]
+    if "cohort" in fit.draws.dims or fit.model.misfit is not None:
+        width = min(_SMOOTHING, len(parts["year"]) - 1)
+        parts = parts.rolling(year=width, center=True).mean()
     total, baseline = (
         100 * pick(parts[name], population).mean("sample", skipna=False)
         for name in ("total", "baseline")
     )
-    seen = pick(fit.data.rates, population)
+    seen = pick(fit.data.without_years(fit.surface.shock_years).rates, population)
     split = not np.allclose(total, baseline, equal_nan=True)
     ax = style.axes(ax, "Year", "Fall in death rate (% a year)")
     ax.axhline(0, color=common.GREY, linewidth=0.7)
@@ -81,7 +90,10 @@ def _trends(rates: xr.DataArray) -> Iterator[tuple[np.ndarray, float]]:
         years, values = rates["year"].values[rows], rates.values[rows]
         known = ~np.isnan(values)
         if known.sum() >= 3 and (values[known] > 0).all():
-            yield years[[0, -1]], -100 * np.polyfit(years[known], np.log(values[known]), 1)[0]
+            yield (
+                years[known][[0, -1]],
+                -100 * np.polyfit(years[known], np.log(values[known]), 1)[0],
+            )
 
 
 def uncertainty_shares(

@@ -82,6 +82,7 @@ def prior_posterior(
             fit.extras["skill"][v].values for v in ("variance", "prior", "weight")
         )
         density = prior / np.gradient(grid)
+        ax.set_xlim(0, grid[np.argmax(np.minimum(prior.cumsum(), weight.cumsum()) > 0.99)])
         ax.plot(grid, weight / np.gradient(grid), color=colour(0), label="Weighted by skill")
     else:
         law, values = fit.surface.scalars[name].setting.to_scipy(), fit.draws[name].values
@@ -98,7 +99,7 @@ def prior_posterior(
                 ax.stairs(heights, edges, fill=True, color=colour(i), alpha=0.55, label=label)
             else:
                 ax.axvline(draws.item(), color=colour(i), label=label)
-    ax.plot(grid, density, color=INK, linestyle="--", linewidth=1.2, label="Prior", clip_on=False)
+    ax.plot(grid, density, color=INK, linestyle="--", linewidth=1.2, label="Prior")
     ax.set_ylim(bottom=0)
     ax.xaxis.get_major_locator().set_params(nbins=6)  # type: ignore[call-arg]
     return common.key(ax, common.title(fit))
