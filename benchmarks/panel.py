@@ -79,7 +79,7 @@ CASES = {
 
 
 def variants(components: bool) -> dict[str, dict[str, bf.Model]]:
-    """Return the models in groups that share a fit: the first's, from which the rest differ later."""
+    """Return the models in groups that share the first's fit and differ only in the forecast."""
     best = bf.preset("recommended")
     if not components:
         return {"recommended": {"recommended": best}}

@@ -10,6 +10,7 @@ from bayesfrail.math import Array
 
 LARGEST_DISPERSION = 2.0
 _NO_DISPERSION = 1e-30
+_SERIES_BELOW = 1e-4
 
 
 class Counts(Component, abstract=True):
@@ -82,9 +83,9 @@ class NegativeBinomial(Counts):
         size = 1 / dispersion
         known = deaths * math.log(math.where(exposure > 0, exposure, 1.0))
         known = known - math.gammaln(deaths + 1)
-        rising = (deaths + size - 0.5) * math.log1p(dispersion * deaths) - deaths
+        rising = (deaths + size - 0.5) * _log_growth(deaths, dispersion, size) - deaths
         rising = rising + _stirling_error(deaths + size) - _stirling_error(size)
-        spread = (deaths + size) * math.log1p(dispersion * exposure * math.exp(log_rate))
+        spread = (deaths + size) * _log_growth(exposure * math.exp(log_rate), dispersion, size)
         return deaths * log_rate - spread + rising + known
 
     def variance(self, expected: np.ndarray, p: Values) -> np.ndarray:
@@ -96,6 +97,13 @@ class NegativeBinomial(Counts):
         dispersion = p["dispersion"] + _NO_DISPERSION
         shape = np.broadcast_shapes(np.shape(expected), np.shape(dispersion))
         return rng.poisson(expected * rng.gamma(1 / dispersion, dispersion, shape))
+
+
+def _log_growth(count: Array, dispersion: Array, size: Array) -> Array:
+    """Return log(1 + dispersion × count) without log1p, which takes twice as long as log."""
+    x = dispersion * count
+    series = x * (1 - x * (1 / 2 - x / 3))
+    return math.where(x < _SERIES_BELOW, series, math.log((size + count) * dispersion))
 
 
 def _stirling_error(x: Array) -> Array:

@@ -70,7 +70,7 @@ class Course(NamedTuple):
     volatility: np.ndarray
 
     def excess(self, before: int, at: int) -> float:
-        """Return how far the level at one position lies above the course from an earlier one."""
+        """Return how far the level at one position lies above the course through another."""
         span = self.years[at] - self.years[before]
         return float(self.level[at] - self.level[before] - self.drift * span)
 
@@ -137,17 +137,12 @@ def _runs(course: Course) -> list[dict[int, float]]:
         if run and max(course.surprise(before, at) for at in run[:RISE_YEARS]) > ONSET:
             if end < count and course.surprise(before, end) > RETURN:
                 # Mortality stayed high. Only what stands out from the later level has passed.
-                run = [at for at in run if _stands_out(course, before, at, end)]
+                run = [at for at in run if course.surprise(end, at) > RETURN]
             if run:
                 runs.append({int(course.years[at]): course.excess(before, at) for at in run})
                 before = run[-1]
         before += 1
     return runs
-
-
-def _stands_out(course: Course, before: int, at: int, after: int) -> bool:
-    rise = course.level[at] - course.level[[before, after]].max()
-    return bool(rise > RETURN * course.volatility[at])
 
 
 def _has_data(data: MortalityData) -> np.ndarray:

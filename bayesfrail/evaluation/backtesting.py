@@ -148,11 +148,6 @@ Outcomes = Mapping[tuple[str, int], Outcome[Any, _Scored]]
 def _run(trial: _Trial) -> _Scored:
     fit = fit_job(trial.past)
     future = forecast(fit, len(trial.later.years), samples=trial.samples)
-    if not np.isfinite(np.log(future.rates.values)).all():
-        raise FitError(
-            'The forecast runs to rates of zero or infinity. Use priors (method "nuts"), or leave '
-            "out the ages with almost no deaths."
-        )
     facts = {
         "converged": fit.diagnostics.converged,
         "frailty_variance": float(fit.estimates.get("frailty_variance", np.nan)),

@@ -104,7 +104,7 @@ def log_scores(forecast: Forecast, actual: MortalityData) -> np.ndarray:
     rates, scores = rates.reshape(count, -1), np.empty(observed.size)
     share = min(1.06 * count**-0.2, 1.0) ** 2
     for cells in block_rows(observed.size, count):
-        log_rate = np.log(rates[:, cells])
+        log_rate = np.log(np.clip(rates[:, cells], 1e-30, 1e30))
         mean, kernel = log_rate.mean(axis=0), share * log_rate.var(axis=0)
         log_rate = mean + np.sqrt(1 - share) * (log_rate - mean) + kernel / 2
         p = {"dispersion": scatter + kernel}

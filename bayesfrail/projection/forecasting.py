@@ -8,7 +8,7 @@ import numpy as np
 from bayesfrail import limits
 from bayesfrail.components.model import JUMP_OFFS
 from bayesfrail.data.grid import spans
-from bayesfrail.errors import ArgumentError, ForecastWarning, require_choice
+from bayesfrail.errors import ArgumentError, FitError, ForecastWarning, require_choice
 from bayesfrail.inference.draws import spaced
 from bayesfrail.inference.result import Fit
 from bayesfrail.projection.paths import Paths, jump_off_rates
@@ -16,6 +16,9 @@ from bayesfrail.projection.result import Forecast
 
 NOISE = ("process", "misfit")
 POINT_FIT_PATHS = 1000
+
+_ABSURD_RATE = 5.0
+_ABSURD_RISE = 100.0
 
 
 def forecast(
@@ -55,7 +58,34 @@ def forecast(
     if jump_off == "observed":
         _warn_of_empty_cells(fit)
     draws = fit.draws.isel(sample=spaced(fit.samples, samples))
-    return Forecast.from_paths(Paths(fit, draws, horizon, seed, noise, jump_off))
+    with np.errstate(all="ignore"):
+        result = Forecast.from_paths(Paths(fit, draws, horizon, seed, noise, jump_off))
+    _check_rates(result)
+    return result
+
+
+def _check_rates(result: Forecast) -> None:
+    """Refuse rates that are not finite, and warn of central ones that no population has."""
+    ages, fitted = result.fit.data.ages, result.fit.rates.max("year")
+    remedy = (
+        "Leave out the ages with few deaths and the years of war or epidemic, use priors (method "
+        '"nuts"), or forecast fewer years.'
+    )
+    largest = result.rates.values.reshape(-1, len(ages)).max(axis=0)
+    if not np.isfinite(largest).all():
+        raise FitError(
+            f"The forecast runs to rates that are not finite at age "
+            f"{spans(ages[~np.isfinite(largest)])}. {remedy}"
+        )
+    absurd = result.central > np.minimum(_ABSURD_RATE, _ABSURD_RISE * fitted)
+    if (wild := ages[absurd.values.reshape(-1, len(ages)).any(axis=0)]).size:
+        warnings.warn(
+            f"Do not trust this forecast: at age {spans(wild)} its central rate passes "
+            f"{_ABSURD_RATE:g} deaths a person-year, or {_ABSURD_RISE:g} times the highest fitted "
+            f"rate. {remedy}",
+            ForecastWarning,
+            stacklevel=3,
+        )
 
 
 def _warn_of_empty_cells(fit: Fit) -> None:

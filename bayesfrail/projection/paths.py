@@ -1,13 +1,15 @@
 """Future paths: each draw's indices carried forward, then frailty, misfit and the jump-off."""
 
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import ThreadpoolController
 
 from bayesfrail.components.dynamics.base import Noise
 from bayesfrail.components.misfit import Misfit
@@ -15,11 +17,13 @@ from bayesfrail.components.parameters import Grid, Values
 from bayesfrail.components.surface import Parts
 from bayesfrail.inference.draws import block_rows
 from bayesfrail.inference.result import Fit
+from bayesfrail.parallel import on_threads
 from bayesfrail.projection import recursion
 from bayesfrail.projection.misfit.course import Course
 
 _PATHS_PER_STREAM = 125
 _DRAWS_IN_CENTRAL = 1000
+_THREADS = ThreadpoolController()
 
 
 def noise_source(seed: int, name: str, active: bool = True) -> Noise:
@@ -98,37 +102,51 @@ class Paths:
 
     def parts(self) -> Iterator[tuple[slice, Parts]]:
         """Yield samples in blocks, and the pieces of their future rates."""
-        surface, total = self.fit.surface, self.draws.sizes["sample"]
-        if self.fit.model.misfit is not None:
-            # These blocks have their own random numbers, so their size never follows the horizon.
-            for start in range(0, total, _PATHS_PER_STREAM):
-                rows = slice(start, min(start + _PATHS_PER_STREAM, total))
-                yield rows, self._with_misfit(rows)
-        else:
-            for rows in block_rows(total, max(int(np.prod(self.grid.shape)), surface.counted.size)):
-                yield rows, self._without_misfit(rows)
+        return ((rows, self._parts(rows)) for rows in self._blocks())
 
     def rates(self) -> xr.DataArray:
         """Return the death rates per person-year, (sample, [population,] year, age)."""
         cells = np.empty((self.draws.sizes["sample"], *self.grid.shape))
-        for rows, parts in self.parts():
-            cells[rows] = parts.rate
+
+        def fill(rows: slice) -> None:
+            cells[rows] = self._parts(rows).rate
+
+        self._each_block(fill)
         return self.fit.surface.label_cells(cells, "rate", ("sample",), self.grid)
 
     def central(self) -> xr.DataArray:
         """Return the geometric mean over the draws of the rates without noise, (..., year, age)."""
         stride = -(-self.draws.sizes["sample"] // _DRAWS_IN_CENTRAL)
         quiet = replace(self, draws=self.draws.isel(sample=slice(None, None, stride)), noise=())
-        total = sum(parts.log_rate.sum(axis=0) for _, parts in quiet.parts())
-        cells = np.exp(total / quiet.draws.sizes["sample"])
+        totals = quiet._each_block(lambda rows: quiet._parts(rows).log_rate.sum(axis=0))
+        cells = np.exp(sum(totals) / quiet.draws.sizes["sample"])
         return self.fit.surface.label_cells(cells, "rate", grid=self.grid)
 
-    def _block(self, rows: slice) -> tuple[Values, Values]:
-        now = {name: value[rows] for name, value in self.values.items()}
-        return now, now | {name: value[rows] for name, value in self.indices.items()}
+    def _blocks(self) -> list[slice]:
+        total, size = self.draws.sizes["sample"], _PATHS_PER_STREAM
+        if self.fit.model.misfit is not None:
+            # These blocks have their own random numbers, so their size never follows the horizon.
+            return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+        cells = max(int(np.prod(self.grid.shape)), self.fit.surface.counted.size)
+        return list(block_rows(total, cells))
 
-    def _without_misfit(self, rows: slice) -> Parts:
-        surface, (now, later) = self.fit.surface, self._block(rows)
+    def _each_block(self, function: Callable[[slice], Any]) -> list[Any]:
+        """Return `function` of each block. The first fills the caches that the others share."""
+        first, *others = self._blocks()
+        # One thread for each small matrix gives the same digits on any number of cores.
+        with _THREADS.limit(limits=1):
+            return [function(first), *on_threads(function, others)]
+
+    def _parts(self, rows: slice) -> Parts:
+        now = {name: value[rows] for name, value in self.values.items()}
+        later = now | {name: value[rows] for name, value in self.indices.items()}
+        if self.fit.model.misfit is None:
+            return self._without_misfit(now, later)
+        seed = [self.seed, zlib.crc32(b"@misfit"), rows.start] if "misfit" in self.noise else None
+        return self._with_misfit(now, later, seed)
+
+    def _without_misfit(self, now: Values, later: Values) -> Parts:
+        surface = self.fit.surface
         ending = surface.last_year(now) if surface.model.frailty else None
         parts = recursion.future_rates(surface, later, self.grid, ending)
         if self.jump_off == "model":
@@ -138,13 +156,12 @@ class Paths:
         start = recursion.own_rates(surface, now).parts if by_period else surface.parts(now)
         return parts._replace(log_adjustment=self._start(now) - self._last(start.log_rate))
 
-    def _with_misfit(self, rows: slice) -> Parts:
-        surface, course, (now, later) = self.fit.surface, misfit_course(self.fit), self._block(rows)
+    def _with_misfit(self, now: Values, later: Values, seed: list[int] | None) -> Parts:
+        surface, course = self.fit.surface, misfit_course(self.fit)
         gaps = course.gaps(now)
         own = recursion.own_rates(surface, now, recursion.tilt(surface, gaps, surface.grid))
         change = recursion.tilt(surface, gaps, self.grid)
         parts = recursion.future_rates(surface, later, self.grid, own.ending, change)
-        seed = [self.seed, zlib.crc32(b"@misfit"), rows.start] if "misfit" in self.noise else None
         log_rates = own.parts.log_rate
         last, misfit = course.run(course.states(log_rates), self.horizon, seed)
         if self.jump_off in ("fitted", "observed"):

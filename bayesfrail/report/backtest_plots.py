@@ -52,7 +52,7 @@ def backtest_scores(
         lines += ax.plot(own[by], own[score], color=style.colour(number), marker=marker)
     if score.startswith("coverage"):
         ax.set_ylim(0, 1.02)
-        ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+        ax.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     style.legend(ax, handles=lines, labels=[style.plain(name) for name in result.models])
     return ax
 
@@ -72,7 +72,7 @@ def backtest_pit(result: Backtest, *, ax: Axes | None = None, **rows: Any) -> Ax
         steps.append(ax.stairs(shares, edges, baseline=None, color=style.colour(number), lw=1.5))
     ax.set(xlim=(0, 1), ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(5))
-    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
     style.legend(ax, handles=steps, labels=[style.plain(name) for name in result.models])
     return ax
 
