@@ -148,8 +148,8 @@ class Gamma(_ByVariance):
 class _StableFamily(_ByVariance, abstract=True):
     """The formulas in (α, σ²), in forms that hold at α = 0 and σ² = 0.
 
-    Subtracting background can leave H below zero, where the law is not defined. There log mean
-    frailty continues along its tangent, −σ²H.
+    Subtracting background can leave H a little below zero. The formulas have a pole further down,
+    so from halfway to it log mean frailty continues in proportion to H.
     """
 
     def _index(self, p: Values) -> Array:
@@ -158,7 +158,7 @@ class _StableFamily(_ByVariance, abstract=True):
     def nu(self, baseline_hazard: Array, p: Values) -> Array:
         index = self._index(p)
         scaled = p["variance"] / (1 - index) * baseline_hazard
-        bend = math.expm1_ratio(index * math.log1p(scaled) * (baseline_hazard > 0))
+        bend = math.expm1_ratio(index * math.log1p(scaled))
         return baseline_hazard * math.log1p_ratio(scaled) * bend
 
     def nu_inverse(self, cohort_hazard: Array, p: Values) -> Array:
@@ -174,8 +174,8 @@ class _StableFamily(_ByVariance, abstract=True):
 
     def _damped(self, hazard: Array, p: Values) -> Array:
         index = self._index(p)
-        positive = math.where(hazard > 0, hazard, 0.0)
-        return hazard * math.log1p_ratio(index / (1 - index) * p["variance"] * positive)
+        scaled = index / (1 - index) * p["variance"] * hazard
+        return hazard * math.log1p_ratio(math.where((hazard < 0) & (scaled < -0.5), -0.5, scaled))
 
 
 class InverseGaussian(_StableFamily):
@@ -201,7 +201,7 @@ class Stable(_StableFamily):
     index: Setting = priors.Beta(2.0, 2.0)
     compound_poisson: bool = False
 
-    first_guesses = ({"variance": 0.2, "index": 0.2}, {"variance": 10.0, "index": 0.5})
+    first_guesses = ({"variance": 0.03, "index": 0.05}, {"variance": 10.0, "index": 0.5})
 
     def check(self) -> None:
         """Require α in [0, 1), or below 1 for the compound Poisson laws."""

@@ -168,8 +168,10 @@ def posterior_boundaries(surface: Surface, draws: Values) -> Iterator[Notice]:
 
 def point_boundaries(surface: Surface, values: Values) -> Iterator[Notice]:
     """Report what lies on an edge in an estimate made without priors."""
+    vanished = np.all(values.get("frailty_variance", 1.0) < 1e-6)  # The rest then have no effect.
     for scalar in surface.frailty_scalars:
-        for end in scalar.limits if scalar.estimated else ():
+        matters = scalar.name == "frailty_variance" or not vanished
+        for end in scalar.limits if scalar.estimated and matters else ():
             if abs(float(values[scalar.name]) - end) <= 1e-6 * (1 + abs(end)):
                 yield Notice(
                     "boundary",
@@ -179,12 +181,12 @@ def point_boundaries(surface: Surface, values: Values) -> Iterator[Notice]:
     for law in surface.laws if len(surface.laws) > 1 else ():
         rate = np.exp(law.evaluate(values, surface.grid))
         deaths, exposure = (rate * surface.exposure).sum(axis=-1), surface.exposure.sum(axis=-1)
-        vanished = surface.grid.years[((deaths < 1e-3) & (exposure > 0)).any(axis=0)]
-        if law is not surface.model.baseline and vanished.size:
+        none = surface.grid.years[((deaths < 1e-3) & (exposure > 0)).any(axis=0)]
+        if law is not surface.model.baseline and none.size:
             yield Notice(
                 "boundary",
                 f"The likelihood is highest on the boundary, with no background mortality in "
-                f"{vanished.size} of the years (first {vanished[0]}, last {vanished[-1]}). Its log "
+                f"{none.size} of the years (first {none[0]}, last {none[-1]}). Its log "
                 "rate there is arbitrary. Use priors, or a model without background.",
             )
     for dim, axes in (("age", (1,)), ("year", (2,))):

@@ -21,7 +21,10 @@ from bayesfrail.inference.newton import Objective, Peak, climb, maximise
 from bayesfrail.inference.starts import frailty_starts, starting_values
 
 _TOLERANCE = 1e-6
+_ROUGH = 1e-3
+_NEARBY = 0.01
 _MOST_UPDATES = 500
+_MOST_HESSIANS = 200
 # Scalars are searched as asinh(value / _KNEE): a log scale that still reaches zero.
 _KNEE = 0.05
 
@@ -69,24 +72,32 @@ class _Profile:
             values[name], first = (point + free @ basis.T).reshape(shape), first + size
         return values
 
-    def solve(self, scalars: Values, start: np.ndarray, root: np.ndarray | None) -> Peak:
-        """Return the laws' estimate for these scalars."""
-        if not self.plug_in or root is None:
-            peak = maximise(self._objective(scalars, start), start, _TOLERANCE, root, 200)
-            return self.solve(scalars, peak.point, peak.root) if self.plug_in else peak
-        point = start
-        for _ in range(_MOST_UPDATES):
-            objective = self._objective(scalars, point)
-            further = climb(objective, point, root, _TOLERANCE)
+    def solve(self, scalars: Values, near: Peak, tolerance: float, *, verify: bool) -> Peak:
+        """Return the laws' estimate for these scalars, setting out from one that is `near`.
+
+        With `verify`, a fresh Hessian must confirm that it is a maximum.
+        """
+        point, root = near.point, near.root
+        for update in range(1, _MOST_UPDATES):
+            objective = self.objective(scalars, point)
+            value, gradient = objective(point)
+            gap = float(np.linalg.norm(gradient @ root))
+            if gap < tolerance and not verify:
+                return Peak(point, value, root, True)
+            aim = max(tolerance, gap / 5 if self.plug_in else 0.0)
+            further = point
+            if gap >= tolerance and update % (25 if self.plug_in else 3):
+                further = climb(objective, point, root, aim / 2)
             if further is point:
-                peak = maximise(objective, point, 2 * _TOLERANCE, root, 200)
-                if peak.point is point or not peak.converged:
+                peak = maximise(objective, point, aim, root, _MOST_HESSIANS)
+                if not peak.converged or (peak.point is point and aim == tolerance):
                     return peak
                 further, root = peak.point, peak.root
             point = further
-        return Peak(point, objective(point)[0], root, False)
+        return Peak(point, value, root, False)
 
-    def _objective(self, scalars: Values, at: np.ndarray) -> Objective:
+    def objective(self, scalars: Values, at: np.ndarray) -> Objective:
+        """Return the likelihood of the free coordinates, with any held H̃ taken from `at`."""
         surface = self.surface
         known = self.graph.known | {f"@{name}": value for name, value in scalars.items()}
         if self.plug_in:
@@ -110,8 +121,9 @@ def flat_mode(surface: Surface, *, joint: bool) -> Estimate:
     scalars = [s for s in (*surface.frailty_scalars, *others) if s.estimated]
     profile = _Profile(surface, scalars, plug_in=not joint)
     with np.errstate(all="ignore"):
-        searches = [_search(profile, scalars, start) for start in frailty_starts(surface)]
-    peak, found = max(searches, key=lambda search: search[0].value)
+        firsts = [_first(profile, scalars, start) for start in frailty_starts(surface)]
+        rough = [_search(profile, scalars, first, fine=False) for first in firsts]
+        peak, found = _search(profile, scalars, max(rough, key=lambda r: r[0].value), fine=True)
     if not np.isfinite(peak.value):
         raise FitError(
             "The likelihood is not finite at any starting point. Leave out the ages or years with "
@@ -125,26 +137,40 @@ def flat_mode(surface: Surface, *, joint: bool) -> Estimate:
     return Estimate.point(surface, values, notices=tuple(notices), settings=settings)
 
 
-def _search(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tuple[Peak, Values]:
+def _first(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tuple[Peak, Values]:
     start = starting_values(profile.surface, frailty)
-    first = {scalar.name: start[scalar.name] for scalar in scalars}
-    best = profile.solve(first, profile.vector(start), None), first
+    first, point = {scalar.name: start[scalar.name] for scalar in scalars}, profile.vector(start)
+    rough = maximise(profile.objective(first, point), point, _ROUGH, None, _MOST_HESSIANS)
+    return profile.solve(first, rough, _ROUGH, verify=False), first
+
+
+def _search(
+    profile: _Profile, scalars: Sequence[Scalar], best: tuple[Peak, Values], fine: bool
+) -> tuple[Peak, Values]:
+    """Search the profile without derivatives, roughly from afar or finely from nearby."""
+    tolerance, first = _TOLERANCE if fine else _ROUGH, best[1]
+    best = profile.solve(first, best[0], tolerance, verify=fine), first
     if not scalars or not np.isfinite(best[0].value):
         return best
-    sizes = [first[scalar.name].size for scalar in scalars]
+    sizes = [np.size(value) for value in first.values()]
     ends = np.repeat([scalar.limits for scalar in scalars], sizes, axis=0)
-    bounds = np.arcsinh(ends / _KNEE)
 
     def loss(searched: np.ndarray) -> float:
         nonlocal best
         pieces = np.split(np.clip(_KNEE * np.sinh(searched), *ends.T), np.cumsum(sizes)[:-1])
-        trial = {n: p.reshape(first[n].shape) for n, p in zip(first, pieces, strict=True)}
-        peak = profile.solve(trial, best[0].point, best[0].root)
+        trial = {n: p.reshape(np.shape(first[n])) for n, p in zip(first, pieces, strict=True)}
+        peak = profile.solve(trial, best[0], tolerance, verify=False)
         if peak.value > best[0].value:
             best = peak, trial
         return -peak.value
 
-    origin = np.arcsinh(np.concatenate([value.ravel() for value in first.values()]) / _KNEE)
-    options = {"initial_tr_radius": 0.3, "final_tr_radius": 3e-6}
-    outcome = optimize.minimize(loss, origin, method="COBYQA", bounds=bounds, options=options)
-    return best[0]._replace(converged=best[0].converged and outcome.success), best[1]
+    radii = (_NEARBY, 1e-5) if fine else (0.3, _NEARBY)
+    outcome = optimize.minimize(
+        loss,
+        np.arcsinh(np.concatenate([np.ravel(value) for value in first.values()]) / _KNEE),
+        method="COBYQA",
+        bounds=np.arcsinh(ends / _KNEE),
+        options=dict(zip(("initial_tr_radius", "final_tr_radius"), radii, strict=True)),
+    )
+    peak = profile.solve(best[1], best[0], tolerance, verify=fine)
+    return peak._replace(converged=peak.converged and outcome.success), best[1]

@@ -159,7 +159,7 @@ class Graph:
         def steps(index: Parameter, mean: Array, scale: Array, filter: Filter | None = None) -> Any:
             return self._index(index, dynamics.differences, mean, scale, filter)
 
-        dynamics.build(process.indices, p, steps)
+        dynamics.build(process.indices, p, steps, self.lift)
 
     def _index(
         self, index: Parameter, differences: int, mean: Array, scale: Array, filter: Filter | None

@@ -10,6 +10,8 @@ import pytensor
 from pytensor.compile.mode import NUMBA, Mode
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import MergeOptimizer
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import graph_inputs, toposort
 from pytensor.link.numba.linker import NumbaLinker
 
@@ -19,13 +21,29 @@ Known = Mapping[str, Any]
 
 
 class _ThreadedLinker(NumbaLinker):
-    """Numba's linker with the interpreter lock released, so that chains run side by side."""
+    """Numba's linker with the interpreter lock released, so that chains run side by side.
+
+    It also caches the graph's function itself. PyTensor caches a wrapper around it, which makes
+    Numba optimise all of the code twice.
+    """
+
+    def fgraph_convert(self, fgraph: Any, **options: Any) -> tuple[Any, str | None]:
+        from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
+
+        return numba_funcify_and_cache_key(fgraph, **options)
 
     def jit_compile(self, fn_and_cache: tuple[Any, str | None]) -> Any:
+        from pytensor.link.numba.cache import compile_numba_function_src
         from pytensor.link.numba.dispatch.basic import numba_njit
 
-        function, key = fn_and_cache
-        return numba_njit(function.py_func, final_function=True, cache=key is not None, nogil=True)
+        function, key = fn_and_cache[0].py_func, fn_and_cache[1]
+        cache = key is not None and pytensor.config.numba__cache
+        if cache:
+            name = f"kernel_{key}"
+            source = function.__source__.replace(function.__name__, name, 1)
+            key = f"{name}_{pytensor.__version__}_{pytensor.config.numba__fastmath}"
+            function = compile_numba_function_src(source, name, function.__globals__, cache_key=key)
+        return numba_njit(function, final_function=True, cache=cache, nogil=True)
 
 
 class Kernel:
@@ -43,6 +61,7 @@ class Kernel:
         *,
         compiled: bool,
     ) -> None:
+        outputs = rewrite_graph(outputs, include=(), custom_rewrite=MergeOptimizer())
         steady = _steady(varying, outputs)
         roots = [v for v in graph_inputs(steady) if not isinstance(v, Constant)]
         plain = [root.type() for root in roots]

@@ -41,7 +41,9 @@ def find_centres(density: Density) -> list[Centre]:
             "No mode of the posterior was found. Leave out the ages or years with almost no "
             "exposure, use a smaller frailty variance, or give tighter priors."
         )
-    return sorted(centres, key=lambda centre: (not centre.peak.converged, -centre.log_mass))
+    centres.sort(key=lambda centre: (not centre.peak.converged, -centre.log_mass))
+    density.verify(centres[0].x)
+    return centres
 
 
 def scales_of(density: Density) -> np.ndarray:

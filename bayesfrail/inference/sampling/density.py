@@ -13,6 +13,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 
+from bayesfrail.errors import FitError
 from bayesfrail.inference.graph import Block, Graph
 from bayesfrail.inference.kernel import Kernel, structure
 from bayesfrail.inference.newton import Objective
@@ -126,6 +127,17 @@ class Density:
             return float(found.value), found.q_gradient
 
         return objective
+
+    def verify(self, x: np.ndarray) -> None:
+        """Raise `FitError` unless the compiled likelihood at `x` is that of the NumPy formulas."""
+        with_data, without = (self.evaluator(self.unguided(), w)(x).value for w in (1.0, 0.0))
+        direct = self.graph.surface.log_density(self.layout.values(x)).sum()
+        if not np.isclose(with_data - without, direct, rtol=1e-6, atol=1e-3):
+            raise FitError(
+                f"The compiled log-likelihood is {with_data - without:.8g} where NumPy gives "
+                f"{direct:.8g}. Run `pytensor-cache purge` and fit again. If you wrote a "
+                "component, check that it computes the same from arrays as from tensors."
+            )
 
 
 def _known(name: str, ndim: int, dtype: str = "float64") -> Array:
