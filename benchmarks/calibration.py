@@ -19,11 +19,11 @@ from bayesfrail.components.priors import Beta, LogNormal, Normal
 
 LEE_CARTER = bf.Model(
     bf.LeeCarter(
-        a=Normal(-2.3, 0.3),
-        b=Normal(0.1, 0.03),
+        a=Normal(-2.3, 0.05),
+        b=Normal(0.1, 0.02),
         dynamics=bf.RandomWalk(drift=Normal(-0.3, 0.1), volatility=LogNormal(log(0.2), 0.4)),
     ),
-    bf.Gamma(variance=LogNormal(log(0.5), 0.5)),
+    bf.Gamma(variance=LogNormal(log(0.5), 0.4)),
     "period",
     name="a small Lee-Carter",
 )
@@ -56,8 +56,8 @@ class Case(NamedTuple):
     truth: bf.Model | None = None
 
     def exposures(self) -> bf.MortalityData:
-        """Return 200,000 person-years in every cell, with deaths that are never used."""
-        exposure = np.full((np.ptp(self.years) + 1, np.ptp(self.ages) + 1), 2e5)
+        """Return 20,000 person-years in every cell, with deaths that are never used."""
+        exposure = np.full((np.ptp(self.years) + 1, np.ptp(self.ages) + 1), 2e4)
         details: dict[str, Any] = {"label": "a simulated population", "simulated": True}
         return bf.MortalityData.from_arrays(
             exposure / 100, exposure, years=self.years, ages=self.ages, **details
@@ -77,7 +77,7 @@ class Case(NamedTuple):
 
 
 OVERDISPERSED = LEE_CARTER.replace(
-    counts=bf.NegativeBinomial(dispersion=0.02**2), name="Lee-Carter with 2% of further scatter"
+    counts=bf.NegativeBinomial(dispersion=0.04**2), name="Lee-Carter with 4% of further scatter"
 )
 
 CASES = {

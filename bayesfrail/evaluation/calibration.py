@@ -27,6 +27,7 @@ RANKED_DRAWS = 99
 
 _FEWEST_REPLICATES = 10
 _MOST_REPLICATES = 10_000
+_LEAST_ESS = 50
 _MOST_LOST = 0.02
 _NULL_SAMPLES = 50_000
 
@@ -142,7 +143,8 @@ def calibrate(
         narrow_priors: Centre the baseline's and background's default priors on `data`. Priors
             that you set are kept.
         significance: The chance, at most, that a calibrated model fails.
-        draws: Draws of each replicate's single chain, thinned to 99.
+        draws: Draws of each replicate's single chain, thinned to 99. A chain that mixes
+            slowly is run again, five times as long.
         seed: The same seed gives the same result on any executor.
         executor: Runs the fits; by default they run here, in turn.
         progress: Whether to report each finished replicate.
@@ -227,7 +229,10 @@ def _quantities(surface: Surface, truth: Values) -> list[str]:
 
 def _rank(job: _Job) -> tuple[dict[str, int], bool]:
     """Fit one replicate, and return the ranks of the truth and whether the chain diverged."""
-    result = fit(job.model, job.data, seed=job.seed, draws=job.draws, chains=1, progress=False)
+    for draws in (job.draws, 5 * job.draws):
+        result = fit(job.model, job.data, seed=job.seed, draws=draws, chains=1, progress=False)
+        if (result.diagnostics.min_ess or 0) >= _LEAST_ESS:
+            break
     surface, chosen = result.surface, spaced(result.samples, RANKED_DRAWS)
     drawn = {str(name): variable.values[chosen] for name, variable in result.draws.items()}
     ranks = {}
