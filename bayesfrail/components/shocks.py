@@ -137,7 +137,7 @@ def _runs(course: Course) -> list[dict[int, float]]:
         if run and max(course.surprise(before, at) for at in run[:RISE_YEARS]) > ONSET:
             if end < count and course.surprise(before, end) > RETURN:
                 # Mortality stayed high. Only what stands out from the later level has passed.
-                run = [at for at in run if course.surprise(end, at) > RETURN]
+                run = [at for at in run if course.surprise(end, at) > ONSET]
             if run:
                 runs.append({int(course.years[at]): course.excess(before, at) for at in run})
                 before = run[-1]

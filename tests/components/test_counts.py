@@ -50,3 +50,17 @@ def test_draws_have_the_stated_moments(dispersion):
 def test_impossible_dispersions_are_refused(dispersion):
     with pytest.raises(bf.ModelError, match="dispersion must be"):
         bf.NegativeBinomial(dispersion)
+
+
+@pytest.mark.compiles
+@pytest.mark.parametrize("dispersion", [0.0, 1e-7, 1e-3, 0.5])
+def test_the_graph_has_the_same_density_and_a_finite_gradient(dispersion):
+    import pytensor.tensor as pt
+
+    symbol = pt.dscalar()
+    total = density(bf.NegativeBinomial(), symbol).sum()
+    value, slope = (
+        v.eval({symbol: dispersion}, mode="FAST_COMPILE") for v in (total, pt.grad(total, symbol))
+    )
+    assert value == pytest.approx(density(bf.NegativeBinomial(), dispersion + 1e-8).sum(), abs=1e-5)
+    assert np.isfinite(slope)
