@@ -93,6 +93,8 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
     fit, level, shade = forecast.fit, basis.level, f"Shading is the {basis.percent} interval."
     draw: Callable[..., Axes] = partial(_fan, summary)
     caption = "Dots are observed, and the dotted line is the end of the data."
+    if forecast.paths.jump_off in ("observed", "smoothed"):
+        caption += " The forecast starts from the observed rates, not from the fit."
     caption += " Grey years are left out as shocks." * bool(fit.surface.shock_years)
     yield "answer", draw, False, f"Period {basis.measure}", caption
     if results.valuation is not None:

@@ -111,7 +111,8 @@ class Summary:
             if row["name"].startswith(PREFIX):
                 text = f"{row['estimate']:.3f}" + " (fixed)" * row["fixed"]
                 if row["lower"] is not None:
-                    text += f" (mean; {basis.percent} interval {row['lower']:.3f} to {row['upper']:.3f})"
+                    ends = f"{row['lower']:.3f} to {row['upper']:.3f}"
+                    text += f" (mean; {basis.percent} interval {ends})"
                 facts[row["name"].replace("_", " ")] = text
         facts["forecast"] = (
             f"{first}–{self.years[-1]}, {forecast.samples:,} paths, seed {forecast.paths.seed}; "

@@ -50,17 +50,18 @@ def draw_fan(
     unit = "" if name.startswith("years") else " (years)"
     ax = style.axes(ax, "Year", name.capitalize() + unit)
     sources = [by_population(period[s].sel(age=age)) for s in ("observed", "fitted", "forecast")]
+    past = "Fitted" if fit.model.misfit is None else "Fit before misfit"
     widths = (level, 0.5) if level > 0.5 else (level,)
     for i, ((group, seen), (_, fitted), (_, ahead)) in enumerate(zip(*sources, strict=True)):
         tint, alone = colour(i), len(sources[0]) == 1
         if np.isfinite(seen).any():
             style.dots(ax, seen, INK if alone else tint, "Observed" if alone else None)
-        common.band(ax, fitted, tint, level, "Fitted" if alone else None, linewidth=0.8)
+        common.band(ax, fitted, tint, level, past if alone else None, linewidth=0.8)
         label = "Forecast median" if alone else common.series_name(group)
         named = alone or (i == len(sources[0]) - 1 and common.GREY)
         style.fan(ax, ahead, tint, widths=widths, label=label, name_bands=named, linewidth=2)
     common.mark_forecast(ax, fit)
-    return common.key(ax, common.title(fit, population))
+    return common.key(ax, f"{common.title(fit, population)}: period figures")
 
 
 def rate_fan(
