@@ -107,7 +107,7 @@ def write(path: PathLike, groups: Groups, content: str, *, overwrite: bool) -> N
         for name, group in {"/": xr.Dataset(attrs=root), **groups}.items():
             group.dump_to_store(xr.backends.H5NetCDFStore(file, group=name, mode="w"))
     with atomic_path(path, overwrite=overwrite) as scratch:
-        scratch.write_bytes(image.getbuffer())
+        scratch.write_bytes(image.getvalue())
 
 
 @contextmanager
