@@ -3,7 +3,7 @@
     python benchmarks/scaling.py HMD_DIR
 
 Every measurement is a process of its own, and they run one after another, so leave the machine
-idle. HMD_DIR needs USA, FRATNP, GBR_NP and AUS.
+idle. HMD_DIR needs USA and FRATNP.
 """
 
 import json
@@ -33,14 +33,9 @@ CASES = {
     "France, 1816–2017, ages 0–100": Case(
         "lee-carter", {"country": "FRATNP", "sex": "total", "years": (1816, 2017), "ages": (0, 100)}
     ),
-    "Four countries × two sexes, 1979–2017, `li-lee`": Case(
+    "France, both sexes, 1878–2017, ages 0–100, `li-lee`": Case(
         "li-lee",
-        {
-            "country": ["USA", "GBR_NP", "AUS", "FRATNP"],
-            "sex": ["male", "female"],
-            "years": (1979, 2017),
-            "ages": AGES,
-        },
+        {"country": "FRATNP", "sex": ["male", "female"], "years": (1878, 2017), "ages": (0, 100)},
     ),
 }
 
