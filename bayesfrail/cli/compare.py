@@ -1,7 +1,7 @@
 """`bayesfrail compare`: models ranked on left-out years, and their stacked forecast."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -72,11 +72,20 @@ def compare(
     from bayesfrail.report.compare_figure import draw_comparison
     from bayesfrail.report.style import render
 
-    sampler = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-    settings = o.fit_settings(method=method, priors=priors, seed=seed, **sampler)  # type: ignore[arg-type]
+    sampler: dict[str, Any] = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "target_accept": target_accept,
+    }
+    settings = o.fit_settings(method=method, priors=priors, seed=seed, **sampler)
     changes = {"frailty": frailty, "jump_off": jump_off, "shock_years": shock_years}
     models = o.load_models(model or _USUAL_MODELS, **changes)
-    design = {"holdout": holdout, "origins": o.parse_origins(origins), "window": window}
+    design: dict[str, Any] = {
+        "holdout": holdout,
+        "origins": o.parse_origins(origins),
+        "window": window,
+    }
     o.check_horizon(horizon)
     with Output(out, _FILES, overwrite=overwrite, inputs=files or ()) as output:
         data, _, notes = d.load_data(

@@ -201,7 +201,7 @@ def _ranked(
     return table.rename_axis("model"), by_year, float(weights @ products @ weights)
 
 
-def _converged(result: _Result | Fit) -> bool:
+def _converged(result: Any) -> bool:
     return result.diagnostics.converged if isinstance(result, Fit) else result.converged
 
 

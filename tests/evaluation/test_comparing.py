@@ -47,6 +47,7 @@ def test_criteria_are_those_of_the_fit_to_all_years(found, data):
     assert np.ptp(twice.to_numpy(float)) < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a shock")
 def test_the_left_out_years_are_not_seen(found, data):
     deaths = data.deaths * np.where(data.years > 2014, np.e, 1)[:, None]
     moved = bf.compare(MODELS, data.with_deaths(deaths), origins=[2009, 2014], **QUICK).by_year

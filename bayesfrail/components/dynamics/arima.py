@@ -133,7 +133,8 @@ class ARIMA(Dynamics):
 
     def estimate(self, indices: Indices, values: Values) -> dict[str, np.ndarray]:
         """Return the exact Gaussian maximum likelihood estimates, each series on its own."""
-        scalars, found = {scalar.name: scalar for scalar in self.scalars(indices)}, {}
+        scalars = {scalar.name: scalar for scalar in self.scalars(indices)}
+        found: dict[str, np.ndarray] = {}
         for index in indices:
             names = [f"{index.name}_{self._constant}", f"{index.name}_volatility"]
             own = [scalars[n] for n in names + self._names(index, "ar") + self._names(index, "ma")]
@@ -217,7 +218,7 @@ class ARIMA(Dynamics):
         def profile(chosen: np.ndarray) -> tuple[float, np.ndarray]:
             point = np.array([scalar.typical for scalar in partials])
             point[free] = np.tanh(chosen)
-            parts = (*self._split(point[:, None]), len(series))
+            parts = (*self._split(list(point)), len(series))
             scale = arma.error_scale(*parts)
             errors, ones = arma.whiten(np.stack([series, np.ones_like(series)]), *parts) / scale
             centre = ones @ errors / (ones @ ones) if constant.estimated else constant.typical
