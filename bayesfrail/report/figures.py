@@ -61,6 +61,8 @@ def _picture(draw: Callable[..., Axes], title: str, caption: str) -> Picture:
     ax.set_title("", loc="left", y=1)
     if legend := ax.get_legend():
         legend.set_title("")
+        rows = -(-len(legend.get_texts()) // 3)
+        figure.subplots_adjust(top=max(0.5, 0.985 - 0.055 * max(rows, 2)))
     if ax.get_yscale() == "log" and ax.get_ylim()[0] < 1e-4:
         figure.subplots_adjust(left=0.22)
     if ax.images:
@@ -128,7 +130,7 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
         survivors = "It is 1 at the start and falls with age, as the frail die first."
         yield "frailty", partial(plots.mean_frailty, forecast), True, "Mean frailty", survivors
         caption += " The baseline is the improvement for a person of given frailty."
-    if "cohort" in fit.draws.dims or fit.model.misfit is not None:
+    if drivers.follows_cohorts(fit):
         caption += " Means over up to 11 years smooth out single cohorts."
     if len(forecast.years) > 2:
         section = "rates" if fit.model.frailty is None else "frailty"

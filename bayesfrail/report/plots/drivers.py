@@ -21,6 +21,8 @@ from bayesfrail.report.style import INK, colour, pick
 
 _MEAN_PATHS = 200
 _SMOOTHING = 11
+_ROUGHEST_TREND = 1.0
+"""An observed trend with a larger standard error, in percent a year, is not drawn."""
 
 
 def mean_frailty(
@@ -60,7 +62,7 @@ def improvement_rates(
     parts = anatomy.improvement_parts(quiet, ages).sel(year=forecast.years[1:])
     if fit.model.background is None:  # A misfit's trends, by age, then belong with the baseline.
         parts["baseline"] = parts["total"] - parts["selection"]
-    if "cohort" in fit.draws.dims or fit.model.misfit is not None:
+    if follows_cohorts(fit):
         width = min(_SMOOTHING, len(parts["year"]) - 1)
         parts = parts.rolling(year=width, center=True).mean()
     total, baseline = (
@@ -84,16 +86,21 @@ def improvement_rates(
     return common.key(ax, common.title(fit, population))
 
 
+def follows_cohorts(fit: Fit) -> bool:
+    """Return whether single cohorts leave their own marks on the forecast."""
+    selected = fit.model.frailty is not None and fit.model.selection == "cohort"
+    return selected or "cohort" in fit.draws.dims or fit.model.misfit is not None
+
+
 def _trends(rates: xr.DataArray) -> Iterator[tuple[np.ndarray, float]]:
     """Yield the ends of stretches of about 15 years, and the trend in each, in percent a year."""
     for rows in np.array_split(np.arange(len(rates)), max(1, round(len(rates) / 15))):
         years, values = rates["year"].values[rows], rates.values[rows]
         known = ~np.isnan(values)
-        if known.sum() >= 3 and (values[known] > 0).all():
-            yield (
-                years[known][[0, -1]],
-                -100 * np.polyfit(years[known], np.log(values[known]), 1)[0],
-            )
+        if known.sum() >= 5 and (values[known] > 0).all():
+            line, errors = np.polyfit(years[known], -100 * np.log(values[known]), 1, cov=True)
+            if errors[0, 0] <= _ROUGHEST_TREND**2:
+                yield years[known][[0, -1]], line[0]
 
 
 def uncertainty_shares(
