@@ -47,7 +47,7 @@ def measure_all(hmd: Path, scratch: Path, limit: float, *, smoke: bool) -> dict[
         "cold": slow("Cold fit", job("one_fit", hmd), cache=cache),
         "warm": median("Warm fit", job("one_fit", hmd), cache),
         "second": measure("Second fit", job("second_fit", hmd), cache=cache),
-        "pymc": slow("pm.sample", job("default_pymc", hmd), cache=cache, limit=limit),
+        "pymc": slow("pm.sample", job("default_pymc", hmd), limit=limit),
         "cold run": slow("Cold command", run, cache=run_cache),
         "warm run": median("Warm command", run, run_cache),
         "refit": measure("Other data and variance", job("refits", hmd), cache=run_cache),
@@ -146,7 +146,7 @@ def print_figures(found: dict[str, Figures]) -> None:
 
 def main() -> None:
     """Run the benchmark."""
-    given = arguments(__doc__, "speed", limit=(60, "seconds allowed to pm.sample"))
+    given = arguments(__doc__, "speed", limit=(75, "seconds allowed to pm.sample"))
     with tempfile.TemporaryDirectory() as scratch:
         print_figures(measure_all(given.hmd, Path(scratch), given.limit, smoke=given.smoke))
 

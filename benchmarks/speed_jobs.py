@@ -96,17 +96,18 @@ def refits(hmd: str) -> Figures:
 
 def default_pymc(hmd: str) -> Figures:
     """Sample our own graph with `pm.sample` and its defaults."""
-    import numpy as np
+    import arviz as az
     import pymc as pm
-    import xarray as xr
 
-    from bayesfrail.inference import convergence
-    from bayesfrail.inference.diagnostics import columns
-
-    with bf.preset("lee-carter").to_pymc(us(hmd)):
+    data = us(hmd)
+    names = list(bf.fit("lee-carter", data, method="mle").posterior)
+    with bf.preset("lee-carter").to_pymc(data):
         trace = pm.sample(chains=4, random_seed=1, progressbar=False)
-    rhat, ess = convergence.mixing(columns(xr.Dataset(dict(trace.posterior.data_vars))))
-    return {"min_ess": float(np.nanmin(ess)), "max_rhat": float(np.nanmax(rhat))}
+    ess, rhat = (check(trace, var_names=names) for check in (az.ess, az.rhat))
+    return {
+        "min_ess": min(float(ess[name].min()) for name in names),
+        "max_rhat": max(float(rhat[name].max()) for name in names),
+    }
 
 
 def saved_fit(path: str) -> Figures:
