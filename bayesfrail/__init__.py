@@ -27,7 +27,7 @@ _HOMES = (
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("math", "actuarial", "limits"):
+    if name in ("math", "actuarial", "limits", "errors"):
         return import_module(f"bayesfrail.{name}")
     if not name.startswith("_"):
         for home in _HOMES:

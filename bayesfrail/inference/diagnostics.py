@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayesfrail import errors
 from bayesfrail.components.parameters import Values
 from bayesfrail.components.surface import Surface
+from bayesfrail.errors import BoundaryWarning, ConvergenceWarning, ShockWarning
 from bayesfrail.inference.convergence import mixing
 
 MAX_RHAT = 1.01
@@ -18,9 +18,9 @@ MIN_ESS = 400
 MAX_DISPERSION = 2.0
 
 _WARNINGS = {
-    "convergence": errors.ConvergenceWarning,
-    "boundary": errors.BoundaryWarning,
-    "shock": errors.ShockWarning,
+    "convergence": ConvergenceWarning,
+    "boundary": BoundaryWarning,
+    "shock": ShockWarning,
 }
 
 

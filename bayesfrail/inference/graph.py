@@ -64,6 +64,7 @@ class Graph:
         values: The parameters and scalars, fixed ones included, by name.
         blocks: The free random variables.
         steps: Those of them that are steps of an index, each after those that it depends on.
+        levels: Those that are the mean of an index, by its name.
         hazard: H̃, if it depends on a background's parameters.
         densities: The log densities of the custom distributions, which their variables hide.
     """
@@ -73,6 +74,7 @@ class Graph:
     values: dict[str, Array] = field(default_factory=dict)
     blocks: list[Block] = field(default_factory=list)
     steps: list[Steps] = field(default_factory=list)
+    levels: dict[str, Block] = field(default_factory=dict)
     hazard: Array | None = None
     densities: list[Array] = field(default_factory=list)
 
@@ -130,7 +132,8 @@ class Graph:
         else:
             ones = np.ones((1, self._shape(of.dims)[-1]))
             shape = (*self._shape(dims), 1)
-            self.blocks.append(Block(variable, shape, of.name, prior.support, ones))
+            self.levels[of.name] = Block(variable, shape, of.name, prior.support, ones)
+            self.blocks.append(self.levels[of.name])
         return value
 
     def _standard(self, name: str, of: Parameter, matrix: np.ndarray, offset: Any = 0.0) -> Array:

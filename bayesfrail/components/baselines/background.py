@@ -27,7 +27,7 @@ class Background(Baseline, abstract=True):
     """
 
     _: KW_ONLY
-    dynamics: Dynamics = RandomWalk(drift=0.0, volatility=priors.LogNormal(-3.0, 1.0))
+    dynamics: Dynamics = RandomWalk(drift=0.0, volatility=priors.LogNormal(-3.0, 0.5))
     forecast: Literal["hold", "walk"] = "hold"
     name: str = "background"
 

@@ -27,11 +27,12 @@ _STATISTICS = {
 
 
 class Effort(NamedTuple):
-    """Tuning steps, the acceptance rate aimed at, and transitions for each draw that is kept."""
+    """Tuning steps, the acceptance rate aimed at, transitions a kept draw, and doublings."""
 
     tune: int
     target_accept: float
     thin: int = 1
+    max_depth: int = 10
 
 
 class Chains(NamedTuple):
@@ -53,16 +54,14 @@ def run_chains(
     progress: bool,
 ) -> Chains:
     """Sample the bound density `call`. An interrupt is raised, never turned into fewer draws."""
-    centre, root, size = shape.centre, shape.root, len(shape.centre)
-    thread = threading.local()
+    size, thread = len(shape.centre), threading.local()
 
     def log_density(z: np.ndarray) -> tuple[float, np.ndarray]:
         if not vars(thread):
             # Python would otherwise build and free its state for the sampler's thread at every
             # call, which costs half as much as the gradient.
             thread.state = ctypes.pythonapi.PyGILState_Ensure()
-        found = call(shape.extended(z), centre, root)[0]
-        return found[0], shape.pulled_back(z, found[1 : 1 + root.shape[1]])
+        return shape.log_density(call, z)
 
     def first_point(seed: int) -> np.ndarray:
         return np.random.default_rng(seed).standard_normal(size)
@@ -84,6 +83,7 @@ def run_chains(
         cores=min(chains, cores or job_cores() or usable_cores()),
         seed=seed,
         target_accept=effort.target_accept,
+        maxdepth=effort.max_depth,
         return_raw_trace=True,
         progress_bar=progress,
         blocking=False,

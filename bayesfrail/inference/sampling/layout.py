@@ -10,10 +10,12 @@ from bayesfrail.inference.graph import Block, Graph
 
 
 class Layout:
-    """The order is: frailty parameters, parameters of dynamics, steps of indices, the rest.
+    """The blocks in the order `lead`, `steps`, `rest`.
 
     Attributes:
-        lead, steps, rest: The blocks of the first two kinds, of the third and of the last.
+        lead: The blocks of `frailty`, of `backgrounds` (the means of their indices) and of
+            `dynamics`.
+        steps: The steps of each index.
         places: Where each block lies in the vector.
         low, high: The support of what each coordinate stands for.
     """
@@ -23,7 +25,13 @@ class Layout:
         by_name = {block.parameter: block for block in graph.blocks}
         self.frailty = [by_name[s.name] for s in surface.frailty_scalars if s.estimated]
         self.dynamics = [by_name[s.name] for s in surface.dynamics_scalars if s.estimated]
-        self.lead = self.frailty + self.dynamics
+        self.backgrounds = [
+            graph.levels[parameter.name]
+            for law in surface.model.backgrounds
+            for parameter in law.parameters(surface.grid)
+            if parameter.name in graph.levels
+        ]
+        self.lead = self.frailty + self.backgrounds + self.dynamics
         self.steps = [steps.block for steps in graph.steps]
         self.rest = [block for block in graph.blocks if block not in self.lead + self.steps]
         self.blocks = self.lead + self.steps + self.rest
@@ -39,10 +47,13 @@ class Layout:
         """Return the positions of these blocks in the vector."""
         return np.concatenate([np.zeros(0, int), *(self.places[block] for block in blocks)])
 
-    def values(self, vectors: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the estimated parameters of `vectors` (..., size), each (..., its own shape)."""
+    def values(
+        self, vectors: np.ndarray, blocks: Iterable[Block] | None = None
+    ) -> dict[str, np.ndarray]:
+        """Return what all or some blocks of `vectors` (..., size) add to each parameter."""
         values: dict[str, np.ndarray] = {}
-        for block, place in self.places.items():
+        for block in self.blocks if blocks is None else blocks:
+            place = self.places[block]
             part = vectors.take(place, axis=-1).reshape(vectors.shape[:-1] + block.shape)
             low, high = block.support
             if np.isfinite(high):

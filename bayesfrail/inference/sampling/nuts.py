@@ -1,7 +1,7 @@
 """method="nuts": sample, check, and try harder if the checks fail."""
 
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,16 +11,15 @@ from bayesfrail.inference.diagnostics import Notice
 from bayesfrail.inference.estimate import Estimate
 from bayesfrail.inference.graph import Graph
 from bayesfrail.inference.sampling.centre import Centre, find_centres
-from bayesfrail.inference.sampling.chains import Effort, run_chains
-from bayesfrail.inference.sampling.density import Density, Evaluation
-from bayesfrail.inference.sampling.shape import Shape
+from bayesfrail.inference.sampling.chains import Effort
+from bayesfrail.inference.sampling.density import Density
+from bayesfrail.inference.sampling.sampler import Sampler
 from bayesfrail.inference.waiting import say, waiting
-from bayesfrail.parallel import on_threads
 
 if TYPE_CHECKING:
     from bayesfrail.inference.methods import Options
 
-EFFORTS = (Effort(120, 0.8), Effort(300, 0.9), Effort(400, 0.95, 2), Effort(500, 0.99, 3))
+EFFORTS = (Effort(120, 0.8), Effort(200, 0.93), Effort(300, 0.98), Effort(400, 0.995, 2))
 
 _DRAWS_TO_JUDGE = 2000
 _RIVAL_MASS = 0.01
@@ -31,58 +30,34 @@ def sample(surface: Surface, options: "Options") -> Estimate:
     with waiting(options.progress):
         density = Density(Graph(surface))
         best, *rivals = find_centres(density)
-    layout, call, shape = density.layout, density.bind(best.guide), Shape.at_peak(best.peak)
-    efforts = _efforts(options)
-    seeds = np.random.SeedSequence(options.seed).generate_state(len(efforts))
-    for attempt, (effort, seed) in enumerate(zip(efforts, seeds, strict=True), start=1):
-        z, statistics = run_chains(
-            call,
-            shape,
-            effort,
-            seed=int(seed),
-            draws=options.draws,
-            chains=options.chains,
-            cores=options.cores,
-            progress=options.progress,
-        )
-        flat = z.reshape(-1, layout.size)
-        x, gradients = _evaluated(call, shape, flat)
-        values = layout.values(x.reshape(z.shape))
+    sampler = Sampler(density, best, options.seed, options.cores)
+    sampler.pilot(options.chains)
+    efforts = _efforts(options, sampler.near_normal)
+    for attempt, effort in enumerate(efforts, start=1):
+        run = sampler.run(effort, options.draws, options.chains, progress=options.progress)
+        values = density.layout.values(run.x.reshape(options.chains, options.draws, -1))
         posterior = surface.label_values(values, ("chain", "draw"))
-        mixing, failures = diagnostics.check_chains(posterior, statistics["diverging"])
-        short = len(flat) < _DRAWS_TO_JUDGE and not mixing["divergences"]
+        mixing, failures = diagnostics.check_chains(posterior, run.statistics["diverging"])
+        short = len(run.x) < _DRAWS_TO_JUDGE and not mixing["divergences"]
         if not failures or short or attempt == len(efforts):
             break
         if options.progress:
             say(f"Sampling again with more care, as {'; '.join(failures)}.")
-        if len(flat) > 4 * layout.size and mixing["max_rhat"] < 1.5:
-            shape = shape.learnt(flat, gradients, len(layout.where(layout.frailty)))
+        sampler.learn(run)
 
     notices = [diagnostics.not_converged(failures)] if failures else []
-    notices += _missed_modes(density, best, rivals, x)
+    notices += _missed_modes(density, best, rivals, run.x)
     notices += diagnostics.posterior_boundaries(surface, values)
     settings = {"draws": options.draws, "chains": options.chains, "attempts": attempt}
-    return Estimate(values, tuple(notices), statistics, mixing, settings | effort._asdict())
+    return Estimate(values, tuple(notices), run.statistics, mixing, settings | effort._asdict())
 
 
-def _evaluated(call: Callable[..., Any], shape: Shape, z: np.ndarray) -> np.ndarray:
-    """Return x and the gradient in q of each row of z."""
-    results = np.empty((2, *z.shape))
-
-    def fill(rows: np.ndarray) -> None:
-        for row, point in zip(rows, shape.extended(z[rows]), strict=True):
-            found = Evaluation.of(call(point, shape.centre, shape.root)[0], shape.root)
-            results[:, row] = found.x, found.q_gradient
-
-    on_threads(fill, np.array_split(np.arange(len(z)), 4))
-    return results
-
-
-def _efforts(options: "Options") -> list[Effort]:
+def _efforts(options: "Options", near_normal: bool) -> list[Effort]:
     """Return the attempts to make. A user who sets the sampler's controls gets one attempt."""
+    efforts = list(EFFORTS if near_normal else EFFORTS[1:])
     if options.tune is None and options.target_accept is None:
-        return list(EFFORTS)
-    usual = EFFORTS[0]
+        return efforts
+    usual = efforts[0]
     return [Effort(options.tune or usual.tune, options.target_accept or usual.target_accept)]
 
 

@@ -1,88 +1,104 @@
 """The map from the sampler's z to q, which makes the posterior look like a standard normal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from bayesfrail.inference.newton import Peak
+from bayesfrail.inference.sampling.ridge import Terms
 
-_DEGREE = 4
-_REACH = 3.0
+_PROBE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """q = centre + root @ (z, bends(z)).
+    """q = centre + root @ (z, terms), where `terms` depend on the first `bent` coordinates.
 
-    The square part of `root` is lower triangular. `bends` are polynomials, with these `powers`
-    (term, coordinate), in the first coordinates of z. They move only later coordinates of q, so
-    the Jacobian is constant. They straighten the curved ridge along which frailty trades off
-    against the baseline.
+    The square part of `root` is lower triangular, and the terms move only later coordinates of q,
+    so the Jacobian is constant.
     """
 
     centre: np.ndarray
     root: np.ndarray
-    powers: np.ndarray
+    bent: int = 0
+    terms: Terms | None = None
 
     @classmethod
     def at_peak(cls, peak: Peak) -> "Shape":
         """Return the shape of the normal approximation at a mode."""
         lower = np.linalg.qr(peak.root.T, mode="r").T
-        return cls(peak.point, np.ascontiguousarray(lower, np.float32), np.zeros((0, 0), int))
+        return cls(peak.point, np.ascontiguousarray(lower, np.float32))
+
+    def bending(self, bent: int, terms: Terms) -> "Shape":
+        """Return the shape in which the others follow the first coordinates plus their terms."""
+        root = self.root.astype(float)
+        bends = root[:, :bent] @ np.linalg.inv(root[:bent, :bent])
+        bends[:bent] = 0
+        return Shape(self.centre, np.hstack([root, bends]).astype(np.float32, "C"), bent, terms)
+
+    def misfit(self, call: Callable[..., Any]) -> float:
+        """Return the spread of the log density about a standard normal's: 0 if it is one."""
+        points = np.random.default_rng(0).standard_normal((40, len(self.centre)))
+        gaps = np.array([self.log_density(call, z)[0] + z @ z / 2 for z in points])
+        return float(gaps.std()) if np.isfinite(gaps).all() else np.inf
+
+    def heads(self, z: np.ndarray, count: int) -> np.ndarray:
+        """Return the first `count` coordinates of q, which no term may move, for each row of z."""
+        return self.centre[:count] + z[:, :count] @ self.root[:count, :count].T
 
     def extended(self, z: np.ndarray) -> np.ndarray:
-        """Return (z, bends(z)), along the last axis."""
-        if not len(self.powers):
-            return z
-        squashed = np.arcsinh(z[..., None, : self.powers.shape[1]] / _REACH) * _REACH
-        return np.concatenate([z, (squashed**self.powers).prod(axis=-1)], axis=-1)
+        """Return (z, terms) for each row of z."""
+        return z if self.terms is None else np.hstack([z, self.terms(self.heads(z, self.bent))])
 
-    def pulled_back(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """Return the gradient in z, given that in (z, bends(z))."""
-        terms, bent = self.powers.shape
-        if not terms:
-            return gradient
-        head = z[:bent] / _REACH
-        lowered = np.maximum(self.powers - np.eye(bent, dtype=int)[:, None], 0)
-        slopes = self.powers.T * ((np.arcsinh(head) * _REACH) ** lowered).prod(axis=-1)
-        gradient[:bent] += slopes @ gradient[-terms:] / np.sqrt(1 + head**2)
-        return gradient[:-terms]
+    def log_density(self, call: Callable[..., Any], z: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return a bound density at one z, and its gradient."""
+        size = len(z)
+        if self.terms is None:
+            found = call(z, self.centre, self.root)[0]
+            return found[0], found[1 : 1 + size]
+        # The terms' slopes are by differences. NUTS is exact with any fixed rule for the gradient.
+        with np.errstate(all="ignore"):
+            terms = self.terms(self.heads(z[: self.bent] + self._probes, self.bent))
+            found = call(np.concatenate([z, terms[0]]), self.centre, self.root)[0]
+            gradient, by_term = found[1 : 1 + size], found[1 + size : 1 + self.root.shape[1]]
+            gradient[: self.bent] += (terms[1:] - terms[0]) @ by_term / _PROBE
+        return found[0], gradient
 
-    def learnt(self, z: np.ndarray, gradients: np.ndarray, bent: int) -> "Shape":
+    @cached_property
+    def _probes(self) -> np.ndarray:
+        return _PROBE * np.eye(self.bent + 1, self.bent, -1)
+
+    def learnt(
+        self, z: np.ndarray, gradients: np.ndarray, bent: int, terms: Terms | None
+    ) -> "Shape":
         """Return a shape that suits these draws and their gradients in q, each (draw, size)."""
         size = z.shape[1]
         q = self.centre + self.extended(z) @ self.root.T
         centre, root = q.mean(axis=0), np.zeros((size, size))
-        root[:bent, :bent] = np.linalg.cholesky(np.cov(q[:, :bent].T).reshape(bent, bent))
-        head = np.linalg.solve(root[:bent, :bent], (q - centre)[:, :bent].T).T
-        powers = _powers(bent)
-        design = Shape(centre, root, powers).extended(head)
-        design = np.column_stack([np.ones(len(q)), design])
+        heads = (q - centre)[:, :bent]
+        root[:bent, :bent] = np.linalg.cholesky(heads.T @ heads / len(q))
+        columns = [np.ones(len(q)), np.linalg.solve(root[:bent, :bent], heads.T).T]
+        design = np.column_stack(columns + ([terms(q[:, :bent])] if terms else []))
 
         # Given the first coordinates, the others are near normal, with a precision that the
         # gradients reveal. A Newton step from each draw then lands on the ridge, without the noise.
         old = self.root[bent:, bent:size].astype(float)
         rest = linalg.solve_triangular(old, q[:, bent:].T, lower=True).T
         slopes = gradients[:, bent:] @ old
-        scatter = np.cov((rest - design @ np.linalg.lstsq(design, rest, rcond=None)[0]).T)
-        covariance = _between(scatter, np.cov(slopes.T))
-        ridge = np.linalg.lstsq(design, rest + slopes @ covariance, rcond=None)[0] @ old.T
+        scatter = np.cov((rest - design @ np.linalg.lstsq(design, rest)[0]).T)
+        covariance = _between(np.atleast_2d(scatter), np.atleast_2d(np.cov(slopes.T)))
+        ridge = np.linalg.lstsq(design, rest + slopes @ covariance)[0] @ old.T
 
         centre[bent:], root[bent:, :bent] = ridge[0], ridge[1 : 1 + bent].T
         root[bent:, bent:] = old @ np.linalg.cholesky(covariance)
-        bends = np.vstack([np.zeros((bent, len(powers))), ridge[1 + bent :].T])
-        return Shape(centre, np.ascontiguousarray(np.hstack([root, bends]), np.float32), powers)
-
-
-def _powers(bent: int) -> np.ndarray:
-    terms = [
-        np.bincount(factors, minlength=bent)
-        for degree in range(2, _DEGREE + 1)
-        for factors in combinations_with_replacement(range(bent), degree)
-    ]
-    return np.array(terms, int).reshape(len(terms), bent)
+        bends = np.vstack([np.zeros((bent, len(ridge) - 1 - bent)), ridge[1 + bent :].T])
+        return Shape(
+            centre, np.ascontiguousarray(np.hstack([root, bends]), np.float32), bent, terms
+        )
 
 
 def _between(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:
@@ -90,8 +106,8 @@ def _between(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:
 
     Sampling noise in the draws and in their gradients cancels in it, exactly so for a normal.
     """
-    ridge = 1e-3 * np.eye(len(covariance))
-    factor = np.linalg.cholesky(covariance + ridge)
-    sizes, vectors = np.linalg.eigh(factor.T @ (precision + ridge) @ factor)
+    steadying = 1e-3 * np.eye(len(covariance))
+    factor = np.linalg.cholesky(covariance + steadying)
+    sizes, vectors = np.linalg.eigh(factor.T @ (precision + steadying) @ factor)
     half = factor @ vectors / sizes**0.25
     return half @ half.T
