@@ -111,7 +111,7 @@ def test_a_plan_with_a_long_table(tmp_path, fitted):
         ("modles = []", "Did you mean 'models'"),
         ('models = ["lee-cater"]', "Did you mean 'lee-carter'"),
         ('countries = ["AAB"]', "no country 'AAB'"),
-        ('sexes = ["mail"]', "Did you mean 'male'"),
+        ('sexes = ["mail"]', "no sex 'mail'"),
         ("origins = [2000.5]", "whole number"),
         ("countries = [1]", "names in quotes"),
         ("years = [2000, 2010]\nwindow = 5", "not both"),
