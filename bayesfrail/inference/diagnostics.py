@@ -16,6 +16,7 @@ from bayesfrail.inference.convergence import mixing
 MAX_RHAT = 1.01
 MIN_ESS = 400
 MAX_DISPERSION = 2.0
+MAX_SELECTION_NOISE = 0.015
 
 _WARNINGS = {
     "convergence": ConvergenceWarning,
@@ -207,6 +208,29 @@ def _remedy(name: str, end: float) -> str:
             "back-test as the paper does for Lee-Carter."
         )
     return "Fix it at a value that you can defend, or choose another frailty law."
+
+
+def noisy_selection(surface: Surface, values: Values, rates: np.ndarray) -> Iterator[Notice]:
+    """Report chance in the observed rates that, through H̃, would pass for real yearly change."""
+    frailty = surface.model.frailty
+    if frailty is None or surface.model.likelihood == "exact":
+        return
+    spread = np.sqrt(rates / np.where(surface.counted, surface.exposure, np.inf))
+    signs = np.random.default_rng(0).choice([-0.01, 0.01], (4, *spread.shape))
+    hazard = surface.cohort_hazard(surface.background({**surface.fixed, **values}, surface.grid))
+    moved, still = (
+        surface.parts(values, hazard=hazard + change).log_mean_frailty
+        for change in (surface.selection.accumulate(signs * spread), 0.0)
+    )
+    weights = surface.deaths / np.maximum(surface.deaths.sum(axis=-1, keepdims=True), 1)
+    noise = 100 * np.sqrt((((moved - still) * weights).sum(axis=-1) ** 2).mean(axis=(0, 2))).max()
+    if noise > MAX_SELECTION_NOISE:
+        yield Notice(
+            "note",
+            f"Selection is taken from the observed rates, and with so few deaths their noise moves "
+            f"a year's fitted rates by about {noise:.0%}. That inflates the volatility and widens "
+            'forecasts. A model with likelihood = "exact" is free of it.',
+        )
 
 
 def dispersion(surface: Surface, rates: np.ndarray, values: Values) -> float:

@@ -125,10 +125,14 @@ def as_fit(surface: Surface, found: Estimate, options: Options) -> Fit:
             "years with almost no exposure, or use a smaller frailty variance."
         )
     means = {name: value.mean(axis=(0, 1)) for name, value in found.values.items()}
-    ratio = diagnostics.dispersion(surface, np.nan_to_num(rates), means)
+    rates = np.nan_to_num(rates)
+    ratio = diagnostics.dispersion(surface, rates, means)
     doubts = [text for law in surface.laws for text in law.doubts(means, surface.grid)]
     notices = (*found.notices, *(diagnostics.Notice("boundary", text) for text in doubts))
-    notices += (*diagnostics.overdispersion(ratio),)
+    notices += (
+        *diagnostics.overdispersion(ratio),
+        *diagnostics.noisy_selection(surface, means, rates),
+    )
     checked = replace(fit.diagnostics, dispersion=ratio, notices=notices, **found.mixing)
     object.__setattr__(fit, "diagnostics", checked)
     return fit

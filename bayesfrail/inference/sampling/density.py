@@ -23,6 +23,7 @@ from bayesfrail.math import Array
 KERNELS: dict[Hashable, Kernel] = {}
 """Every function compiled in this process, by the structure of its graph."""
 
+_LARGEST_LOG = 100.0
 _COMPILING = threading.Lock()
 
 
@@ -49,9 +50,15 @@ _STEP_GUIDE_DIMS = StepGuide(2, 2, 1, 0, 1, 1, 2)
 
 
 class Guide(NamedTuple):
-    """The map from q to x. q = 0 gives `anchor`; the last blocks follow the others by `follow`."""
+    """The map from q to x, with q = 0 giving `anchor`.
+
+    A drift is known the better, the lower the volatility. So the lead coordinates are stretched
+    by √(1 + `widening` @ expm1(2q)); no coordinate has both a row and a column in that matrix.
+    Then come the `steps`, and the rest `follow` all of those.
+    """
 
     anchor: np.ndarray
+    widening: np.ndarray
     steps: Sequence[StepGuide]
     follow: np.ndarray
 
@@ -87,14 +94,16 @@ class Density:
 
     def unguided(self) -> Guide:
         """Return the guide under which q is x."""
-        steps, before = [], len(self.layout.where(self.layout.lead))
+        lead = len(self.layout.where(self.layout.lead))
+        steps, before = [], lead
         for block in self.layout.steps:
             size = len(self.layout.places[block])
             eye, ones = np.eye(size), np.ones(size)
             steps.append(StepGuide(eye, eye, ones, 0.0, ones, 0 * ones, np.zeros((size, before))))
             before += size
         size = self.layout.size
-        return Guide(np.zeros(size), steps, np.zeros((size - before, before)))
+        follow = np.zeros((size - before, before))
+        return Guide(np.zeros(size), np.zeros((lead, lead)), steps, follow)
 
     def bind(self, guide: Guide, likelihood_weight: float = 1.0) -> Callable[..., Any]:
         """Return the function from (z, centre, root) to one packed vector.
@@ -105,6 +114,7 @@ class Density:
         """
         layout = self.layout
         known = {**self.graph.known, "@weight": likelihood_weight, "@follow": guide.follow}
+        known["@widening"] = guide.widening
         for number, (block, place) in enumerate(layout.places.items()):
             known[f"@shape{number}"] = np.array(block.shape[: block.variable.ndim], np.int64)
             known[f"@anchor{number}"] = guide.anchor[place]
@@ -176,8 +186,9 @@ def _compile(graph: Graph, layout: Layout) -> Kernel:
         return vector
 
     lead, *standardised, rest = split(q, [layout.lead, *([b] for b in layout.steps), layout.rest])
-    before, x = [lead], [assign(layout.lead, lead)]
-    means, scales, log_determinant = [], [], 0.0
+    stretch = pt.sqrt(1 + _known("widening", 2) @ pt.expm1(2 * pt.minimum(lead, _LARGEST_LOG)))
+    before, log_determinant = [lead * stretch], pt.log(stretch).sum()
+    x, means, scales = [assign(layout.lead, before[0])], [], []
     priors = model.replace_rvs_by_values([t for s in graph.steps for t in (s.mean, s.scale)])
     for number, (block, u) in enumerate(zip(layout.steps, standardised, strict=True)):
         dims = _STEP_GUIDE_DIMS._asdict()

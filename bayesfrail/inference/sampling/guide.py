@@ -48,7 +48,30 @@ def fit_guide(density: Density, x: np.ndarray, root: np.ndarray) -> Guide:
             )
         )
         earlier = linalg.block_diag(earlier, axes)
-    return Guide(x, steps, follow @ earlier)
+    guide = Guide(x, unguided.widening, steps, follow @ earlier)
+    return guide._replace(widening=_widening(density, guide))
+
+
+def _widening(density: Density, guide: Guide) -> np.ndarray:
+    """Return the share of each drift's variance that goes with each volatility's square."""
+    layout, objective = density.layout, density.objective(guide)
+    dynamics = layout.where(layout.dynamics)
+    drifts = dynamics[np.isinf(layout.low[dynamics])]
+    volatilities = dynamics[np.isfinite(layout.low[dynamics]) & np.isinf(layout.high[dynamics])]
+    axes = np.eye(layout.size, len(guide.widening))
+
+    def precisions(q: np.ndarray) -> np.ndarray:
+        return np.diag(curvature(objective, q, _PROBE_SCALE * axes[:, drifts]))
+
+    shares = np.zeros_like(guide.widening)
+    if drifts.size:
+        here = precisions(np.zeros(layout.size))
+        for volatility in volatilities:
+            shares[drifts, volatility] = (here / precisions(-axes[:, volatility]) - 1) / np.expm1(
+                -2
+            )
+    shares = np.clip(np.nan_to_num(shares), 0, 1)
+    return shares / np.maximum(shares.sum(axis=1, keepdims=True) / 0.999, 1)
 
 
 def _integrated(precision: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]:

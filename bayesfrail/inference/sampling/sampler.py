@@ -26,24 +26,24 @@ class Run(NamedTuple):
 
 
 class Sampler:
-    """NUTS about one mode. The shape is fixed within each run, so every run is exact MCMC."""
+    """NUTS about one mode. The shape is fixed within each run, so every run is exact MCMC.
+
+    Attributes:
+        near_normal: Whether the shape at the mode made the posterior close to a standard normal.
+    """
 
     def __init__(self, density: Density, centre: Centre, seed: int, cores: int | None) -> None:
         self._layout, self._anchor = density.layout, centre.guide.anchor
         self._call, self._cores = density.bind(centre.guide), cores
         self._seeds = np.random.default_rng(seed)
         self._shape = plain = Shape.at_peak(centre.peak)
-        self._misfit = plain.misfit(self._call)
+        misfit = plain.misfit(self._call)
         if self._layout.frailty:
             terms = natural_terms(self._layout, plain.centre, self._anchor)
             bent = plain.bending(len(self._layout.where(self._layout.frailty)), terms)
-            if (misfit := bent.misfit(self._call)) < 0.9 * self._misfit:
-                self._shape, self._misfit = bent, misfit
-
-    @property
-    def near_normal(self) -> bool:
-        """Whether the posterior, in the present shape, is close to a standard normal."""
-        return self._misfit < _NEAR_NORMAL
+            if (less := bent.misfit(self._call)) < 0.9 * misfit:
+                self._shape, misfit = bent, less
+        self.near_normal = misfit < _NEAR_NORMAL
 
     def pilot(self, chains: int) -> None:
         """Learn the shape from a short run, if there is a ridge to learn."""
@@ -82,4 +82,3 @@ class Sampler:
         bent = bent_size(self._layout)
         terms = ridge_terms(self._layout, self._anchor, run.x[:, :bent]) if bent else None
         self._shape = self._shape.learnt(run.z, run.gradients, bent, terms)
-        self._misfit = self._shape.misfit(self._call)
