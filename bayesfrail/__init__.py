@@ -5,7 +5,19 @@ Each subpackage lists its public names in its own `api` module.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesfrail import limits, math
+    from bayesfrail.batching.api import *
+    from bayesfrail.components.api import *
+    from bayesfrail.data.api import *
+    from bayesfrail.errors import *
+    from bayesfrail.evaluation.api import *
+    from bayesfrail.fitting.api import *
+    from bayesfrail.inference.api import *
+    from bayesfrail.projection.api import *
+    from bayesfrail.report.api import *
 
 __version__ = "0.1.0"
 
@@ -18,25 +30,23 @@ _HOMES = (
     "projection.api",
     "fitting.api",
     "evaluation.api",
-    "batching.api",
     "report.api",
-    "_names_paper",
-    "_names_family",
-    "_names_recommended",
+    "batching.api",
 )
+_MODULES = ("errors", "limits", "math", "parallel")
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("math", "actuarial", "limits", "errors"):
+    homes = (import_module(f"bayesfrail.{home}") for home in _HOMES)
+    if name == "__all__":
+        return [public for home in homes for public in home.__all__]
+    if name in _MODULES:
         return import_module(f"bayesfrail.{name}")
-    if not name.startswith("_"):
-        for home in _HOMES:
-            try:
-                module = import_module(f"bayesfrail.{home}")
-            except ModuleNotFoundError as e:
-                if e.name and e.name.startswith("bayesfrail"):
-                    continue
-                raise
-            if name in getattr(module, "__all__", dir(module)):
-                return getattr(module, name)
+    for home in () if name.startswith("_") else homes:
+        if name in home.__all__:
+            return getattr(home, name)
     raise AttributeError(f"module 'bayesfrail' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "limits", "math", "__version__"]

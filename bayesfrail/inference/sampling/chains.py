@@ -3,10 +3,13 @@
 import ctypes
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from rich.console import Console
+from rich.progress import Progress
 
 from bayesfrail.errors import FitError
 from bayesfrail.inference.compat import import_nutpie, sampler_settings
@@ -66,10 +69,20 @@ def run_chains(
     def first_point(seed: int) -> np.ndarray:
         return np.random.default_rng(seed).standard_normal(size)
 
+    def record(z: np.ndarray) -> dict[str, np.ndarray]:
+        if not bar.disable:
+            bar.advance(task)
+        return {"z": np.array(z)}
+
+    # nutpie's own bar suits a notebook, but is too wide for a terminal.
+    console = Console(stderr=True)
+    in_terminal = progress and console.is_terminal and not console.is_jupyter
+    bar = Progress(console=console, transient=True, disable=not in_terminal)
+    task = bar.add_task("Sampling", total=chains * (effort.tune + draws * effort.thin))
     model = nutpie.compiled_pyfunc.from_pyfunc(
         size,
         lambda: log_density,
-        lambda *_: lambda z: {"z": np.array(z)},
+        lambda *_: record,
         [np.dtype(float)],
         [(size,)],
         ["z"],
@@ -85,12 +98,13 @@ def run_chains(
         target_accept=effort.target_accept,
         maxdepth=effort.max_depth,
         return_raw_trace=True,
-        progress_bar=progress,
+        progress_bar=progress and console.is_jupyter,
         blocking=False,
         **sampler_settings(),
     )
     try:
-        batches = running.wait().get_arrow_trace()
+        with bar if in_terminal else nullcontext():
+            batches = running.wait().get_arrow_trace()
     except RuntimeError as error:
         raise FitError(
             f"The sampler stopped: {error}. Try a narrower window, or a simpler model."
