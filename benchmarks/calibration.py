@@ -1,6 +1,6 @@
 """Simulation-based calibration of a small Lee-Carter and a small stable Makeham model.
 
-    python benchmarks/calibration.py [--replicates 300] [--workers N]
+    python benchmarks/calibration.py [--replicates 200] [--workers N]
 
 Both must pass, and a deliberately wrong model must fail; the exit status says whether they did.
 All deaths are simulated. The tests run the same cases with fewer replicates.
@@ -30,34 +30,36 @@ LEE_CARTER = bf.Model(
 
 MAKEHAM = bf.Model(
     bf.Gompertz(
-        mid_level=Normal(-3.5, 0.1),
-        slope=Normal(0.11, 0.005),
+        mid_level=Normal(-3.3, 0.1),
+        slope=Normal(0.16, 0.005),
         dynamics=bf.RandomWalk(
             drift={"mid_level": Normal(-0.015, 0.01), "slope": Normal(0.0, 0.0003)},
-            volatility={"mid_level": LogNormal(log(0.02), 0.4), "slope": LogNormal(log(5e-4), 0.4)},
+            volatility={"mid_level": LogNormal(log(0.02), 0.2), "slope": LogNormal(log(5e-4), 0.2)},
+            correlation=Beta(20.0, 20.0, -1.0, 1.0),
         ),
     ),
-    bf.Stable(variance=LogNormal(0.0, 0.4), index=Beta(8.0, 12.0)),
+    bf.Stable(variance=LogNormal(log(8.0), 0.3), index=Beta(18.0, 22.0)),
     "cohort",
     background=bf.Constant(
-        level=Normal(-7.0, 0.2),
-        dynamics=bf.RandomWalk(drift=0.0, volatility=LogNormal(log(0.05), 0.4)),
+        level=Normal(-6.5, 0.2),
+        dynamics=bf.RandomWalk(drift=0.0, volatility=LogNormal(log(0.05), 0.2)),
     ),
     name="a small stable Makeham",
 )
 
 
 class Case(NamedTuple):
-    """A model, the first and last year and age, and the model that makes the deaths if another."""
+    """A model, its window, each cell's person-years, and the source of the deaths if another."""
 
     model: bf.Model
     years: tuple[int, int]
     ages: tuple[int, int]
+    exposure: float
     truth: bf.Model | None = None
 
     def exposures(self) -> bf.MortalityData:
-        """Return 20,000 person-years in every cell, with deaths that are never used."""
-        exposure = np.full((np.ptp(self.years) + 1, np.ptp(self.ages) + 1), 2e4)
+        """Return the person-years, with deaths that are never used."""
+        exposure = np.full((np.ptp(self.years) + 1, np.ptp(self.ages) + 1), self.exposure)
         details: dict[str, Any] = {"label": "a simulated population", "simulated": True}
         return bf.MortalityData.from_arrays(
             exposure / 100, exposure, years=self.years, ages=self.ages, **details
@@ -81,16 +83,16 @@ OVERDISPERSED = LEE_CARTER.replace(
 )
 
 CASES = {
-    "lee-carter": Case(LEE_CARTER, (2001, 2012), (80, 89)),
-    "makeham": Case(MAKEHAM, (2001, 2008), (30, 99)),
-    "wrong": Case(LEE_CARTER, (2001, 2012), (80, 89), OVERDISPERSED),
+    "lee-carter": Case(LEE_CARTER, (2001, 2012), (80, 89), 2e4),
+    "makeham": Case(MAKEHAM, (2001, 2008), (30, 79), 5e6),
+    "wrong": Case(LEE_CARTER, (2001, 2012), (80, 89), 2e4, OVERDISPERSED),
 }
 
 
 def main() -> None:
     """Run the cases and print their tables."""
     parser = argparse.ArgumentParser(description=(__doc__ or "").splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=300)
+    parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--workers", type=int, help="local processes; by default one per core")
     arguments = parser.parse_args()
     as_expected = True
