@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import bayesfrail as bf
@@ -31,13 +30,7 @@ def cases(hmd: Path, group: str, model: str) -> Iterator[tuple[str, bf.Mortality
     if group == "thinned":
         whole = bf.read(hmd, country="GBR_NP", sex="male", years=(1980, 2019), ages=(55, 95))
         for share in (1000, 5000):
-            rng = np.random.default_rng(share)
-            deaths = rng.binomial(whole.deaths.values.round().astype(int), 1 / share)
-            exposure = whole.exposure.values / share
-            thinned = bf.MortalityData.from_arrays(
-                deaths, exposure, years=whole.years, ages=whole.ages
-            )
-            yield f"1/{share}", thinned
+            yield f"1/{share}", whole.thin(1 / share, seed=1)
         return
     years, ages = ((1950, 1980), (20, 100)) if "makeham" in model else ((1980, 2010), (0, 90))
     for country in ("USA", "GBR_NP", "AUS", "FRATNP"):

@@ -1,6 +1,7 @@
 """Frailty laws. Each has mean one and is known by ν = −log of its Laplace transform."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
 import numpy as np
@@ -68,6 +69,7 @@ class _ByVariance(Frailty, abstract=True):
     """The laws that are set by their variance σ², which may differ by birth cohort."""
 
     variance: Setting | Chosen = priors.LogNormal(-1.0, 1.5)
+    _: KW_ONLY
     cohort_trend: Setting | None = None
     cohort_factors: Mapping[Any, float] | None = None
 
@@ -199,6 +201,7 @@ class Stable(_StableFamily):
 
     variance: Setting | Chosen = priors.LogNormal(0.0, 1.5)
     index: Setting = priors.Beta(2.0, 2.0)
+    _: KW_ONLY
     compound_poisson: bool = False
 
     first_guesses = ({"variance": 0.03, "index": 0.05}, {"variance": 10.0, "index": 0.5})

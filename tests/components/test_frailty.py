@@ -107,3 +107,7 @@ def test_gradients_at_the_limits_are_those_of_the_series():
 def test_impossible_settings_are_refused(settings, words):
     with pytest.raises(bf.ModelError, match=words):
         bf.Stable(**settings)
+
+
+def test_the_second_argument_of_the_stable_law_is_its_index():
+    assert bf.Stable(11.77, 0.434) == bf.Stable(variance=11.77, index=0.434)

@@ -14,12 +14,6 @@ def fit(model, data, **options):
     return bf.fit(model, data, **{"seed": 1, "progress": False, **options})
 
 
-def thinned(data, share):
-    deaths = np.random.default_rng(0).binomial(data.deaths.values.round().astype(int), 1 / share)
-    exposure = data.exposure.values / share
-    return bf.MortalityData.from_arrays(deaths, exposure, years=data.years, ages=data.ages)
-
-
 def assert_converged(result, ess):
     checks = result.diagnostics
     assert checks.converged and checks.divergences == 0
@@ -29,7 +23,7 @@ def assert_converged(result, ess):
 @pytest.fixture(scope="module")
 def small():
     data = bf.example_data()
-    return thinned(data.select(years=data.years[-10:], ages=(75, 80)), 30)
+    return data.select(years=data.years[-10:], ages=(75, 80)).thin(1 / 30, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -60,9 +54,11 @@ def test_stable_makeham_on_us_males(hmd, expected):
         assert abs(draws.mean() - cases["stable, joint maximum"][name]) < 0.5 * draws.std()
 
 
-@pytest.mark.parametrize("model", ["lee-carter-gamma", "makeham-stable"])
+@pytest.mark.parametrize(
+    "model", ["lee-carter-gamma", pytest.param("makeham-stable", marks=pytest.mark.slow)]
+)
 def test_a_pension_fund_with_many_zero_cells(hmd, model):
-    data = thinned(hmd("GBR_NP", "male", years=(1980, 2019), ages=(55, 95)), 5000)
+    data = hmd("GBR_NP", "male", years=(1980, 2019), ages=(55, 95)).thin(1 / 5000, seed=1)
     assert (data.deaths == 0).mean() > 0.2
     assert_converged(fit(model, data), 400)
 
