@@ -191,7 +191,7 @@ def test_a_printed_preset_is_that_model():
 
 @pytest.mark.compiles
 def test_an_unconverged_run_says_so_and_sets_its_status(table, tmp_path):
-    result = command("run", table, "--model", "lee-carter", "--draws", 20, "--out", tmp_path)
+    result = command("run", table, *QUICK[:2], *QUICK[4:], "--draws", 20, "--out", tmp_path)
     assert result.exit_code == 3
     assert "Do not trust" in result.stdout
     assert not json.loads((tmp_path / "summary.json").read_text())["diagnostics"]["converged"]
