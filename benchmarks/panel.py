@@ -94,10 +94,12 @@ def variants(components: bool) -> dict[str, dict[str, bf.Model]]:
         "overdispersed": {
             "+ negative binomial deaths": counted,
             "+ smoothed jump-off": counted.replace(jump_off="smoothed"),
-            "+ misfit in level": with_misfit(cohort=0.0, trend=0.0, common_trend=False),
+            "+ misfit in level": with_misfit(
+                cohort=0.0, birth_year=0.0, trend=0.0, common_trend=False
+            ),
             "+ misfit along cohorts": with_misfit(trend=0.0, common_trend=False),
             "+ each age's own trend": with_misfit(common_trend=False),
-            "+ fading to a common trend": with_misfit(),
+            "+ measured from one steady trend": with_misfit(),
         },
         "recommended": {
             "+ variance by skill, shocks: recommended": best,
@@ -135,7 +137,8 @@ def run_case(job: tuple[Case, str, dict[str, bf.Model], argparse.Namespace]) -> 
     rows = []
     for label, variant in models.items():
         extras = fit.extras if variant.misfit == model.misfit else {}
-        future = bf.forecast(fit.replace(model=variant, extras=extras), case.horizon, samples=1000)
+        same = fit if variant == model else fit.replace(model=variant, extras=extras)
+        future = bf.forecast(same, case.horizon, samples=options.samples)
         rates, lives = score_forecast(future, data)
         for band in ("all", *BANDS):
             low, high = (1, case.horizon) if band == "all" else band
@@ -203,6 +206,7 @@ def main() -> int:
     parser.add_argument("--components", action="store_true", help="add them one at a time")
     parser.add_argument("--method", default="nuts", choices=("nuts", "map", "mle"))
     parser.add_argument("--draws", type=int, default=1000, help="in each of four chains")
+    parser.add_argument("--samples", type=int, default=1000, help="paths of each forecast")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, help="processes; default: one for each core")
     parser.add_argument("--fits", type=Path, help="a folder in which fits are kept and reused")

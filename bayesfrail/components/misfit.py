@@ -9,7 +9,7 @@ from bayesfrail.components.parameters import Setting, check_setting
 from bayesfrail.components.spec import Component, is_number, require_type
 from bayesfrail.errors import ModelError
 
-SCALES = ("level", "cohort", "trend", "passing", "scatter", "age_gradient")
+SCALES = ("level", "cohort", "birth_year", "trend", "passing", "scatter", "age_gradient")
 """The settings that a prior has estimated."""
 
 
@@ -20,13 +20,14 @@ def _around(median: float, sigma: float) -> priors.LogNormal:
 class Misfit(Component):
     """A Gaussian process added to the log rates, smooth across ages and conditioned on the window.
 
-    It leaves the fit as it is and changes the forecast. Each of the first six settings is a
+    It leaves the fit as it is and changes the forecast. Each of the first seven settings is a
     number, or a prior under which it is estimated from the window's residuals. Standard
     deviations are in log rate, at age 45.
 
     Attributes:
         level: The standard deviation of the yearly steps that stay at their age.
         cohort: That of the yearly steps that move on with their birth cohort.
+        birth_year: That of what each single year of birth has to itself.
         trend: That of each age's own trend, per year.
         passing: That of the deviations that last one year.
         scatter: That of each cell's own noise beyond Poisson's.
@@ -34,20 +35,21 @@ class Misfit(Component):
         length: The distance in years of age at which correlation falls to about a half.
         half_life: The years in which the misfit in level and cohort fades by half.
         trend_half_life: The same for each age's own trend.
-        common_trend: Whether the misfit takes over the differences between ages in the baseline's
-            trend. They then fade with it, and in the long run the baseline improves at one rate
-            at all ages. Otherwise they last for ever.
+        common_trend: Whether the misfit is measured from one steady trend in the baseline at all
+            ages. Each age then starts on its own recent trend, and returns to that common one.
+            Otherwise it is measured from the fit, whose trends by age last for ever.
     """
 
     _: KW_ONLY
     level: Setting = _around(0.012, 0.5)
-    cohort: Setting = _around(0.01, 0.3)
-    trend: Setting = _around(0.01, 0.2)
+    cohort: Setting = _around(0.008, 0.15)
+    birth_year: Setting = 0.02
+    trend: Setting = _around(0.009, 0.1)
     passing: Setting = _around(0.01, 1.0)
     scatter: Setting = _around(0.01, 1.0)
     age_gradient: Setting = _around(7.0, 1.0)
     length: float = 20.0
-    half_life: float = 50.0
+    half_life: float = 40.0
     trend_half_life: float = 25.0
     common_trend: bool = True
 

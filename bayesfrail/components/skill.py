@@ -27,7 +27,7 @@ class ForecastSkill(Chosen):
         nodes: The number of equally likely values of σ² whose posteriors are mixed.
     """
 
-    prior: priors.Prior = priors.LogNormal(-1.0, 0.8)
+    prior: priors.Prior = priors.LogNormal(-1.5, 0.8)
     _: KW_ONLY
     evidence: float = 10.0
     origins: int = 3
@@ -36,7 +36,7 @@ class ForecastSkill(Chosen):
 
     def check(self) -> None:
         """Require a prior on positive values, and whole numbers of origins, years and nodes."""
-        require_type("prior", self.prior, priors.Prior, "a prior such as LogNormal(-1, 0.8)")
+        require_type("prior", self.prior, priors.Prior, "a prior such as LogNormal(-1.5, 0.8)")
         check_setting("The frailty variance", self.prior, 0.0)
         if not is_number(self.evidence) or self.evidence < 0:
             raise ModelError(f"evidence must be a number of at least 0, not {self.evidence!r}.")

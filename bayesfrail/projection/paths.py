@@ -158,9 +158,8 @@ class Paths:
 
     def _with_misfit(self, now: Values, later: Values, seed: list[int] | None) -> Parts:
         surface, course = self.fit.surface, misfit_course(self.fit)
-        gaps = course.gaps(now)
-        own = recursion.own_rates(surface, now, recursion.tilt(surface, gaps, surface.grid))
-        change = recursion.tilt(surface, gaps, self.grid)
+        reference = course.reference(now)
+        own, change = reference.rates(), reference.tilt(self.grid)
         parts = recursion.future_rates(surface, later, self.grid, own.ending, change)
         log_rates = own.parts.log_rate
         last, misfit = course.run(course.states(log_rates), self.horizon, seed)

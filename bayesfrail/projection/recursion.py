@@ -81,30 +81,48 @@ def own_rates(surface: Surface, values: Values, change: Array = None) -> OwnRate
     return OwnRates(parts, (rates[..., -1:, :], total[..., -1:, :]))
 
 
-def trend_gaps(surface: Surface, values: Values, weights: np.ndarray) -> np.ndarray:
-    """Return each age's long-run yearly change in log F, less its mean with these `weights`.
+class Reference(NamedTuple):
+    """The course from which misfit is measured: the window's `values`, and `gaps` to close.
 
-    The result is (sample, population, 1, age). Cohort effects have no part in it.
+    `gaps` (sample, population, 1, age) are each age's yearly change in log F less the common one.
+    """
+
+    surface: Surface
+    values: Values
+    gaps: np.ndarray | None = None
+
+    def tilt(self, grid: Grid) -> np.ndarray | None:
+        """Return the change in log F that closes the gaps, about the middle of the window."""
+        if self.gaps is None:
+            return None
+        middle = self.surface.grid.years[self.surface.counted.any(axis=(0, 2))].mean()
+        return self.gaps * (middle - grid.years)[:, None]
+
+    def rates(self) -> OwnRates:
+        """Return the window's rates on this course."""
+        return own_rates(self.surface, self.values, self.tilt(self.surface.grid))
+
+
+def steady_reference(surface: Surface, values: Values, weights: np.ndarray) -> Reference:
+    """Return the course on which the baseline has one steady trend, the mean by these age weights.
+
+    Period indices run back from the last counted year at their long-run drift. Cohort effects have
+    no part in the trend.
     """
     first, last = _LONG_RUN
     later = future_indices(surface, values, last, lambda _: np.zeros)
-    ends = dict(values)
+    steady, ends = dict(values), dict(values)
+    since = np.arange(len(surface.grid.years)) - surface.last_counted
     for name, parameter in surface.parameters.items():
         if parameter.along == "year":
             ends[name] = later[name][..., [first - 1, last - 1]]
+            drift = np.diff(ends[name]) / (last - first)
+            steady[name] = values[name][..., [surface.last_counted]] + drift * since
         elif parameter.along == "cohort":
             ends[name] = np.broadcast_to(values[name].mean(-1, keepdims=True), values[name].shape)
     grid = replace(surface.grid, years=surface.grid.years[-1] + np.array(_LONG_RUN))
     trend = np.diff(_log_baseline(surface, ends, grid, None), axis=-2) / (last - first)
-    return trend - (trend @ weights)[..., None]
-
-
-def tilt(surface: Surface, gaps: np.ndarray | None, grid: Grid) -> np.ndarray | None:
-    """Return the change in log F that closes these `trend_gaps`, about the window's middle."""
-    if gaps is None:
-        return None
-    middle = surface.grid.years[surface.counted.any(axis=(0, 2))].mean()
-    return gaps * (middle - grid.years)[:, None]
+    return Reference(surface, steady, trend - (trend @ weights)[..., None])
 
 
 def _log_baseline(surface: Surface, values: Values, grid: Grid, change: Array) -> np.ndarray:

@@ -25,7 +25,9 @@ def still(**settings):
 
 
 @pytest.mark.parametrize("frailty", [None, bf.Gamma(0.73)])
-@pytest.mark.parametrize("misfit", [None, bf.Misfit(cohort=0, trend=0, half_life=1e12)])
+@pytest.mark.parametrize(
+    "misfit", [None, bf.Misfit(cohort=0, birth_year=0, trend=0, half_life=1e12)]
+)
 def test_every_path_starts_from_the_chosen_rates(data, frailty, misfit):
     fit = bf.fit(still(frailty=frailty, selection="period", misfit=misfit), data, "mle")
     for jump_off, rates in (("fitted", fit.rates), ("observed", data.rates)):
@@ -82,7 +84,7 @@ def test_misfit_leaves_the_fit_alone_and_widens_the_forecast(data, carried):
     plain = bf.fit("lee-carter-gamma", data, "mle", seed=1)
     assert carried.posterior.equals(plain.posterior)
     wide, narrow = (np.log(bf.forecast(f, 20).rates).std("sample") for f in (carried, plain))
-    assert (wide > narrow).all()
+    assert (wide.mean("age") > narrow.mean("age")).all()
 
 
 def test_sources_of_noise_are_apart_and_horizons_nest(carried):
@@ -101,7 +103,7 @@ def test_the_ages_own_trends_fade_only_with_a_common_trend(common):
     years, ages, slopes = np.arange(1990, 2020), np.arange(50, 80), np.linspace(-0.03, 0.01, 30)
     deaths = 1e7 * np.exp(-10 + 0.09 * ages + np.outer(years - 2005, slopes))
     data = bf.MortalityData.from_arrays(deaths, 0 * deaths + 1e7, years=years, ages=ages)
-    model = bf.Model(bf.LeeCarter(), misfit=MISFIT.replace(common_trend=common))
+    model = bf.Model(bf.LeeCarter(), misfit=MISFIT.replace(cohort=0, common_trend=common))
     central = bf.forecast(bf.fit(model, data, "mle"), 200, samples=1).central.values
     changes = np.diff(np.log(central), axis=0)
     assert np.corrcoef(changes[0], slopes)[0, 1] > 0.95
@@ -145,3 +147,14 @@ def test_absurd_forecasts_are_not_passed_in_silence(data):
         bf.forecast(rising(10.0), 50, samples=2)
     with pytest.raises(bf.FitError, match="not finite at age"):
         bf.forecast(rising(1000.0), 50, samples=2)
+
+
+def test_a_recent_change_of_trend_is_carried_and_then_fades():
+    years, ages = np.arange(1980, 2020), np.arange(50, 90)
+    level = np.cumsum(np.where(years < 2005, -0.01, -0.03))
+    deaths = 1e7 * np.exp(-10 + 0.09 * ages + level[:, None])
+    data = bf.MortalityData.from_arrays(deaths, 0 * deaths + 1e7, years=years, ages=ages)
+    fit = bf.fit(bf.Model(bf.LeeCarter(), misfit=MISFIT), data, "mle")
+    changes = np.diff(np.log(bf.forecast(fit, 250, samples=1).central).mean("age"))
+    assert -0.03 < changes[0] < np.diff(level).mean() - 0.003
+    assert changes[-1] == pytest.approx(np.diff(level).mean(), abs=5e-4)

@@ -7,11 +7,12 @@ import numpy as np
 
 from bayesfrail.components.misfit import SCALES, Misfit
 from bayesfrail.components.parameters import Values
+from bayesfrail.components.priors import Prior
 from bayesfrail.inference.draws import blocks, spaced
 from bayesfrail.inference.result import Fit
 from bayesfrail.projection.misfit.scales import estimate_scales
 from bayesfrail.projection.misfit.state_space import StateSpace
-from bayesfrail.projection.recursion import own_rates, tilt, trend_gaps
+from bayesfrail.projection.recursion import Reference, steady_reference
 
 _LINEAR_BELOW = 20.0
 _FEWEST_EXPECTED = 1e-6
@@ -21,8 +22,8 @@ _DRAWS_IN_RESIDUALS = 50
 class Course:
     """A misfit process conditioned on a fit's window, up to the last year that it counts.
 
-    The misfit is measured from the model's `own_rates`. Each draw of the parameters has its own
-    residuals and so its own misfit, which undoes whatever the draw says against the data.
+    Each draw of the parameters has its own residuals and so its own misfit, which undoes whatever
+    the draw says against the data.
     """
 
     def __init__(self, fit: Fit, misfit: Misfit) -> None:
@@ -43,7 +44,8 @@ class Course:
     def scales(self) -> dict[str, float]:
         """The scales that the fit holds, or else those that its residuals give."""
         if (stored := self.fit.extras.get("misfit")) is not None:
-            return {name: float(stored[name]) for name in SCALES}
+            estimated = [name for name in SCALES if isinstance(getattr(self.misfit, name), Prior)]
+            return self.misfit.typical_scales() | {name: float(stored[name]) for name in estimated}
         residuals = self._mean_residuals
         return estimate_scales(self.misfit, self.surface.grid.ages, residuals, self._variances)
 
@@ -52,11 +54,11 @@ class Course:
         """The state space at those scales."""
         return StateSpace(self.misfit, self.scales, self.surface.grid.ages)
 
-    def gaps(self, values: Values) -> np.ndarray | None:
-        """Return the part of the baseline's trend that the misfit takes over, or None."""
+    def reference(self, values: Values) -> Reference:
+        """Return the course from which the misfit of these draws is measured."""
         if not self.misfit.common_trend:
-            return None
-        return trend_gaps(self.surface, values, self._trend_weights)
+            return Reference(self.surface, values)
+        return steady_reference(self.surface, values, self._trend_weights)
 
     def residuals(self, log_rates: np.ndarray) -> np.ndarray:
         """Return observed less these log rates, both (sample, population, year, age)."""
@@ -84,8 +86,9 @@ class Course:
             cells[number, 0] = space.read(state)
             for year in cells[number, 1:]:
                 state = space.advance(state)
-                year[:] = space.disturb(state, rng) if rng else 0.0
-                year += space.read(state)
+                if rng:
+                    space.disturb(state, rng)
+                year[:] = space.read(state)
         cells = np.moveaxis(cells, -1, 0)
         return cells[:, :, :1], cells[:, :, 1 + skipped :]
 
@@ -118,5 +121,4 @@ class Course:
     def _some_log_rates(self) -> Iterator[np.ndarray]:
         chosen = spaced(self.fit.samples, min(self.fit.samples, _DRAWS_IN_RESIDUALS))
         for _, values in blocks(self.fit.draws, chosen, self.surface.counted.size):
-            change = tilt(self.surface, self.gaps(values), self.surface.grid)
-            yield own_rates(self.surface, values, change).parts.log_rate
+            yield self.reference(values).rates().parts.log_rate

@@ -16,6 +16,7 @@ from bayesfrail.components.misfit import Misfit
 
 _SHAPES_PER_LENGTH = 2.5
 _CHILDHOOD = 8.0
+_COHORTS_FORM = 12.0
 _FIRST_LEVEL_VARIANCE = 0.1
 _MIDDLE_AGE, _AGE_SPAN = 45.0, 90.0
 
@@ -62,7 +63,9 @@ class StateSpace:
         self._trend_fade = 0.5 ** (1 / misfit.trend_half_life)
         self._trend_step = scales["trend"] * np.sqrt(1 - self._trend_fade**2)
         self._loadings = np.hstack([shapes * scales["age_gradient"] ** youth, tapered])
-        self._cohort_steps = scales["cohort"] * tapered
+        grown = -np.expm1(-((ages[:, None] / _COHORTS_FORM) ** 2))
+        self._cohort_steps = scales["cohort"] * tapered * grown
+        self._shared = shapes.sum(axis=0) / np.linalg.norm(shapes.sum(axis=0))
         self._passing = scales["passing"] * shapes
 
     def advance(self, state: np.ndarray) -> np.ndarray:
@@ -78,18 +81,25 @@ class StateSpace:
         """Return the lasting misfit in the log rate, (age, ...)."""
         return self._loadings @ state[: 2 * self.shapes] + state[3 * self.shapes :]
 
-    def disturb(self, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Add a year's steps to `state` (state, sample), and return that year's passing misfit."""
+    def disturb(self, state: np.ndarray, rng: np.random.Generator) -> None:
+        """Add a future year's steps to `state` (state, sample).
+
+        The volatility of the baseline's own indices already holds the passing deviations, and
+        the part of the steps in level that all ages share. Neither is drawn a second time.
+        """
         n = self.shapes
-        level, trend, cohort, passing = rng.standard_normal((4, n, state.shape[1]))
-        state[:n] += self._scales["level"] * level
+        level, trend, cohort = rng.standard_normal((3, n, state.shape[1]))
+        state[:n] += self._scales["level"] * (level - np.outer(self._shared, self._shared @ level))
         state[2 * n : 3 * n] += self._trend_step * trend
         state[3 * n :] += self._cohort_steps @ cohort
-        return self._passing @ passing
+        state[3 * n] += self._scales["birth_year"] * rng.standard_normal(state.shape[1])
 
     def updates(self, variances: np.ndarray) -> Iterator[Update]:
         """Yield each year's update, given the sampling variances (year, age); inf for no data."""
         eye, cohort_steps = np.eye(self.shapes), self._cohort_steps @ self._cohort_steps.T
+        # What a birth year has to itself is renewed as it fades, so it is as large at every age.
+        renewed = np.where(np.arange(self.ages), 1 - self._fade**2, 1.0)
+        cohort_steps += np.diag(self._scales["birth_year"] ** 2 * renewed)
         steps = block_diag(
             self._scales["level"] ** 2 * eye, 0 * eye, self._trend_step**2 * eye, cohort_steps
         )

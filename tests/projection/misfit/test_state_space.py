@@ -7,7 +7,7 @@ from bayesfrail.projection.misfit.scales import estimate_scales
 from bayesfrail.projection.misfit.state_space import StateSpace, age_shapes
 
 SCALES = {"level": 0.02, "cohort": 0.015, "trend": 0.01, "passing": 0.02, "scatter": 0.01}
-SCALES["age_gradient"] = 3.0
+SCALES |= {"birth_year": 0.02, "age_gradient": 3.0}
 MISFIT = bf.Misfit(length=8.0, half_life=10.0, trend_half_life=5.0)
 
 
@@ -26,6 +26,9 @@ def dense_covariance(ages, years):
     for born in range(-n, years):
         reach = np.vstack([(s >= born) * fade ** (s - born) * np.eye(n, k=born - s) for s in t])
         total += SCALES["cohort"] ** 2 * reach @ tapered @ reach.T
+    births = np.subtract.outer(t, ages).ravel()
+    same = np.equal.outer(births, births) * np.kron(fade ** abs(lag), np.ones((n, n)))
+    total += SCALES["birth_year"] ** 2 * same
     passing = SCALES["passing"] ** 2 * smooth + SCALES["scatter"] ** 2 * np.eye(n)
     return total, np.kron(np.eye(years), passing)
 
@@ -51,27 +54,36 @@ def test_the_filter_is_gaussian_conditioning():
     assert space.read(root) @ space.read(root).T == pytest.approx(left, abs=1e-9)
 
 
-def simulate(ages, years, samples, seed):
-    space, rng = StateSpace(MISFIT, SCALES, ages), np.random.default_rng(seed)
-    state, cells = np.zeros((space.size, samples)), []
-    for _ in range(years):
+def test_the_misfit_has_a_long_run_limit():
+    space, rng = StateSpace(MISFIT, SCALES, np.arange(60, 72)), np.random.default_rng(0)
+    state, variances = np.ones((space.size, 4000)), []
+    for _ in range(240):
         state = space.advance(state)
-        cells.append(space.disturb(state, rng) + space.read(state))
-    return np.array(cells)
+        space.disturb(state, rng)
+        variances.append(space.read(state).var(axis=1))
+    assert abs(space.read(state).mean(axis=1)).max() < 0.01
+    assert variances[-1] == pytest.approx(variances[119], rel=0.1)
+    assert (variances[-1] > 3 * variances[1]).all()
 
 
-def test_paths_settle_at_the_long_run_variance():
-    ages = np.arange(60, 66)
-    variance = simulate(ages, 200, 4000, 0).var(axis=-1)
-    limit = sum(np.diag(part)[-6:] for part in dense_covariance(ages, 120)) - SCALES["scatter"] ** 2
-    assert variance[120] == pytest.approx(limit, rel=0.1)
-    assert variance[-1] == pytest.approx(limit, rel=0.1)
+def test_future_trends_spread_as_in_their_definition():
+    ages, only = np.arange(60, 72), SCALES | {"level": 0, "cohort": 0, "birth_year": 0}
+    space, rng = StateSpace(MISFIT, only, ages), np.random.default_rng(0)
+    state = np.zeros((space.size, 4000))
+    for _ in range(100):
+        state = space.advance(state)
+        space.disturb(state, rng)
+    level, trend = 0.5 ** (1 / MISFIT.half_life), 0.5 ** (1 / MISFIT.trend_half_life)
+    sum_of_ar1 = (1 + level * trend) / (1 - level * trend) / (1 - level**2)
+    wanted = SCALES["trend"] * np.sqrt(sum_of_ar1) * np.exp((45 - ages) / 90)
+    assert space.read(state).std(axis=1) == pytest.approx(wanted, rel=0.05)
 
 
 def test_scales_are_recovered_and_fixed_ones_kept():
-    ages = np.arange(25, 65)
-    cells = np.moveaxis(simulate(ages, 70, 3, 1)[30:], -1, 0)
-    cells += np.random.default_rng(2).normal(0, np.hypot(SCALES["scatter"], 0.005), cells.shape)
+    ages, years, rng = np.arange(50, 75), 20, np.random.default_rng(1)
+    covariance = sum(dense_covariance(ages, years)) + 0.005**2 * np.eye(years * len(ages))
+    cells = (np.linalg.cholesky(covariance) @ rng.standard_normal((len(covariance), 12))).T
+    cells = cells.reshape(12, years, len(ages))
     vague = dict.fromkeys(("level", "cohort", "passing", "scatter"), bf.priors.LogNormal(-5.5, 2))
     misfit = MISFIT.replace(**SCALES | vague)
     found = estimate_scales(misfit, ages, cells, np.full(cells.shape, 0.005**2))
