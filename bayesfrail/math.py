@@ -4,6 +4,7 @@ A formula written with these serves the PyMC graph and the NumPy forecast.
 """
 
 import sys
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,12 @@ _SERIES_BELOW = 1e-4
 
 def is_symbolic(*values: Array) -> bool:
     """Return whether any of the values is a PyTensor variable."""
-    return any(type(value).__module__.startswith(("pytensor", "pymc")) for value in values)
+    return any(map(_is_symbolic_type, map(type, values)))
+
+
+@cache
+def _is_symbolic_type(kind: type) -> bool:
+    return kind.__module__.startswith(("pytensor", "pymc"))
 
 
 def namespace(*values: Array) -> Any:

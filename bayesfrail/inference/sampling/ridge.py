@@ -55,7 +55,7 @@ def ridge_terms(layout: Layout, anchor: np.ndarray, x: np.ndarray) -> Terms:
     def terms(heads: np.ndarray) -> np.ndarray:
         components = (effects(heads) - mean) @ whiten
         damped = np.arcsinh(components / _REACH)  # Products must not run away beyond the draws.
-        return np.hstack([components, damped[:, first] * damped[:, second]])
+        return np.concatenate([components, damped[:, first] * damped[:, second]], axis=1)
 
     return terms
 
@@ -84,6 +84,6 @@ def _effects(layout: Layout, anchor: np.ndarray) -> Terms:
             values = surface.fixed | layout.values(x, layout.frailty)
             p = {k: at_cells(v) for k, v in frailty.cell_values(values, grid, grid).items()}
             found.append(frailty.log_mean_frailty(hazards, p))
-        return np.hstack(found)
+        return np.concatenate(found, axis=1)
 
     return effects

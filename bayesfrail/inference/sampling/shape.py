@@ -10,6 +10,7 @@ from scipy import linalg
 
 from bayesfrail.inference.newton import Peak
 from bayesfrail.inference.sampling.ridge import Terms
+from bayesfrail.inference.sampling.warp import best_knee, unwarp, warp
 
 _PROBE = 1e-6
 
@@ -18,14 +19,15 @@ _PROBE = 1e-6
 class Shape:
     """q = centre + root @ (z, terms), where `terms` depend on the first `bent` coordinates.
 
-    The square part of `root` is lower triangular, and the terms move only later coordinates of q,
-    so the Jacobian is constant.
+    The square part of `root` is lower triangular, and `terms` move only later coordinates of q, so
+    their Jacobian is constant. With `knees`, the first coordinates are warped before all that.
     """
 
     centre: np.ndarray
     root: np.ndarray
     bent: int = 0
     terms: Terms | None = None
+    knees: np.ndarray | None = None
 
     @classmethod
     def at_peak(cls, peak: Peak) -> "Shape":
@@ -46,13 +48,9 @@ class Shape:
         gaps = np.array([self.log_density(call, z)[0] + z @ z / 2 for z in points])
         return float(gaps.std()) if np.isfinite(gaps).all() else np.inf
 
-    def heads(self, z: np.ndarray, count: int) -> np.ndarray:
-        """Return the first `count` coordinates of q, which no term may move, for each row of z."""
-        return self.centre[:count] + z[:, :count] @ self.root[:count, :count].T
-
     def extended(self, z: np.ndarray) -> np.ndarray:
         """Return (z, terms) for each row of z."""
-        return z if self.terms is None else np.hstack([z, self.terms(self.heads(z, self.bent))])
+        return z if self.terms is None else np.hstack([z, self._terms(z[:, : self.bent])[0]])
 
     def log_density(self, call: Callable[..., Any], z: np.ndarray) -> tuple[float, np.ndarray]:
         """Return a bound density at one z, and its gradient."""
@@ -62,11 +60,21 @@ class Shape:
             return found[0], found[1 : 1 + size]
         # The terms' slopes are by differences. NUTS is exact with any fixed rule for the gradient.
         with np.errstate(all="ignore"):
-            terms = self.terms(self.heads(z[: self.bent] + self._probes, self.bent))
+            terms, jacobian = self._terms(z[: self.bent] + self._probes)
             found = call(np.concatenate([z, terms[0]]), self.centre, self.root)[0]
             gradient, by_term = found[1 : 1 + size], found[1 + size : 1 + self.root.shape[1]]
-            gradient[: self.bent] += (terms[1:] - terms[0]) @ by_term / _PROBE
-        return found[0], gradient
+            probed = (terms - terms[0]) @ by_term + (jacobian - jacobian[0])
+            gradient[: self.bent] += probed[1:] / _PROBE
+            return found[0] + jacobian[0], gradient
+
+    def _terms(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the terms and the log Jacobian, for rows of the first coordinates of z."""
+        assert self.terms is not None
+        heads = self.centre[: self.bent] + first @ self.root[: self.bent, : self.bent].T
+        if self.knees is None:
+            return self.terms(heads), np.zeros(len(heads))
+        warped, slopes = warp(heads, self.knees)
+        return np.concatenate([warped - heads, self.terms(warped)], axis=1), slopes.sum(axis=1)
 
     @cached_property
     def _probes(self) -> np.ndarray:
@@ -79,7 +87,10 @@ class Shape:
         size = z.shape[1]
         q = self.centre + self.extended(z) @ self.root.T
         centre, root = q.mean(axis=0), np.zeros((size, size))
-        heads = (q - centre)[:, :bent]
+        knees = np.array([best_knee(draws) for draws in q[:, :bent].T])
+        heads = unwarp(q[:, :bent], knees)
+        centre[:bent] = heads.mean(axis=0)
+        heads -= centre[:bent]
         root[:bent, :bent] = np.linalg.cholesky(heads.T @ heads / len(q))
         columns = [np.ones(len(q)), np.linalg.solve(root[:bent, :bent], heads.T).T]
         design = np.column_stack(columns + ([terms(q[:, :bent])] if terms else []))
@@ -95,10 +106,8 @@ class Shape:
 
         centre[bent:], root[bent:, :bent] = ridge[0], ridge[1 : 1 + bent].T
         root[bent:, bent:] = old @ np.linalg.cholesky(covariance)
-        bends = np.vstack([np.zeros((bent, len(ridge) - 1 - bent)), ridge[1 + bent :].T])
-        return Shape(
-            centre, np.ascontiguousarray(np.hstack([root, bends]), np.float32), bent, terms
-        )
+        bends = linalg.block_diag(np.eye(bent), ridge[1 + bent :].T)
+        return Shape(centre, np.hstack([root, bends]).astype(np.float32, "C"), bent, terms, knees)
 
 
 def _between(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:
