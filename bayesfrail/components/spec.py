@@ -87,7 +87,7 @@ class Component:
 
 def is_number(value: object) -> bool:
     """Return whether `value` is a finite real number, and not a truth value."""
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(np.isfinite(value))
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < np.inf  # type: ignore[operator]
 
 
 def require_type(name: str, value: object, kind: type | tuple[type, ...], example: str) -> None:

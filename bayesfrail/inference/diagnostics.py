@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ class Diagnostics:
     @classmethod
     def from_dict(cls, plain: dict[str, Any]) -> "Diagnostics":
         """Return the diagnostics that `to_dict` wrote."""
-        return cls(**plain | {"notices": tuple(Notice(**n) for n in plain["notices"])})
+        return replace(cls(**plain), notices=tuple(Notice(**n) for n in plain["notices"]))
 
     def __str__(self) -> str:
         verdict = "converged" if self.converged else "NOT CONVERGED"

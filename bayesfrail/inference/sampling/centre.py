@@ -26,7 +26,8 @@ class Centre(NamedTuple):
 
 def find_centres(density: Density) -> list[Centre]:
     """Return the distinct modes that the frailty law's starts lead to, the heaviest first."""
-    layout, found = density.layout, []
+    layout = density.layout
+    found: list[Peak] = []
     frailty = layout.where(layout.frailty)
     for start in frailty_starts(layout.surface):
         x = layout.vector(starting_values(layout.surface, start))
