@@ -4,14 +4,16 @@
     python benchmarks/panel.py HMD_DIR --components     what each component adds
     python benchmarks/panel.py HMD_DIR --cases other    other origins; also late, early, NOR, ...
     python benchmarks/panel.py HMD_DIR --country SWE    the panel's origins in another country
+    python benchmarks/panel.py HMD_DIR --checks         the pandemic, small funds and the time
 
 Each case fits the 31 years to an origin at ages 0-90 and forecasts 15. Deaths are drawn at the
 exposures that then occurred. Cells, then cases, are averaged with equal weight. "e60" is the
-years lived from 60 to 91. The exit status is 1 if the panel misses a target.
+years lived from 60 to 91. The exit status is 1 if a target is missed.
 """
 
 import argparse
 import sys
+import time
 import warnings
 from functools import cache
 from pathlib import Path
@@ -78,11 +80,12 @@ CASES = {
 }
 
 
-def variants(components: bool) -> dict[str, dict[str, bf.Model]]:
+def variants(components: bool, peer: bool) -> dict[str, dict[str, bf.Model]]:
     """Return the models in groups that share the first's fit and differ only in the forecast."""
     best = bf.preset("recommended")
     if not components:
-        return {"recommended": {"recommended": best}}
+        plain = {"lee-carter, observed jump-off": bf.preset("lee-carter", jump_off="observed")}
+        return {"recommended": {"recommended": best}} | ({"lee-carter": plain} if peer else {})
     counted = bf.preset("lee-carter-gamma", counts=best.counts)
 
     def with_misfit(**changes: object) -> bf.Model:
@@ -179,6 +182,7 @@ def report(name: str, scores: pd.DataFrame, components: bool) -> bool:
     )
     if components:
         return True
+    scores, whole = (table[table["model"] == "recommended"] for table in (scores, whole))
     levels = [p.format(n) for p in ("{}", "{} 60+", "e60 {}") for n in ("50%", "80%", "coverage")]
     show("By years ahead", scores, ["years"], [*levels, *STMOMO])
     show("By population", whole, ["country", "sex"], [*TARGETS, "e60 bias", "variance"])
@@ -193,6 +197,37 @@ def report(name: str, scores: pd.DataFrame, components: bool) -> bool:
     return all(met.values())
 
 
+def check(options: argparse.Namespace) -> bool:
+    """Print the effect of the pandemic, the convergence on small funds and the time of a fit."""
+    warnings.simplefilter("ignore", bf.BayesfrailWarning)
+    uk, settings = read(options.hmd, "GBR_NP", "male"), {"seed": options.seed, "progress": False}
+    lives = {}
+    for last in (2019, 2021):
+        fit = bf.fit("recommended", uk.select(years=(1990, last), ages=(0, 90)), **settings)
+        lives[last] = bf.forecast(fit, 2040 - last).life_expectancy(65)[:, -1].median().item()
+        print(f"UK males, 1990-{last}: median e65 in 2040 is {lives[last]:.2f}")
+    met = [abs(lives[2021] - lives[2019]) < 0.5]
+
+    usa = read(options.hmd, "USA", "male").select(years=(1980, 2010), ages=(0, 90))
+    bf.fit("lee-carter-gamma", usa, draws=10, **settings)  # Compiles it.
+    seconds = {}
+    for name in ("lee-carter-gamma", "recommended"):
+        start = time.perf_counter(), time.process_time()
+        bf.fit(name, usa, **settings)
+        seconds[name] = time.perf_counter() - start[0], time.process_time() - start[1]
+    wall, cpu = (b / a for a, b in zip(*seconds.values(), strict=True))
+    print(f"Once compiled, a fit takes {wall:.1f} times lee-carter-gamma's ({cpu:.1f} in CPU time)")
+    met.append(wall < 4)
+
+    for lives_per_member in (1000, 5000):
+        fund = uk.select(years=(1980, 2019), ages=(55, 95))
+        fund = fund.thin(1 / lives_per_member, seed=options.seed)
+        found = bf.fit("recommended", fund, **settings).diagnostics
+        print(f"UK males 55-95, 1 in {lives_per_member:,}: {found}", flush=True)
+        met.append(found.converged)
+    return all(met)
+
+
 def main() -> int:
     """Run the cases that the command line asks for."""
     parser = argparse.ArgumentParser(
@@ -204,6 +239,8 @@ def main() -> int:
         "--country", nargs="+", default=[], help="HMD codes, at the panel's origins"
     )
     parser.add_argument("--components", action="store_true", help="add them one at a time")
+    parser.add_argument("--peer", action="store_true", help="score Lee-Carter too")
+    parser.add_argument("--checks", action="store_true", help="the pandemic, funds and time")
     parser.add_argument("--method", default="nuts", choices=("nuts", "map", "mle"))
     parser.add_argument("--draws", type=int, default=1000, help="in each of four chains")
     parser.add_argument("--samples", type=int, default=1000, help="paths of each forecast")
@@ -212,14 +249,15 @@ def main() -> int:
     parser.add_argument("--fits", type=Path, help="a folder in which fits are kept and reused")
     parser.add_argument("--csv", type=Path, help="write every case's scores to this file")
     options = parser.parse_args()
-    sets = {name: CASES[name] for name in options.cases or ([] if options.country else ["panel"])}
+    usual = [] if options.country or options.checks else ["panel"]
+    sets = {name: CASES[name] for name in options.cases or usual}
     sets |= {code: cases({code: PANEL_ORIGINS}) for code in options.country}
-    passed, tables = True, []
+    passed, tables = not options.checks or check(options), []
     with open_executor(workers=options.workers) as executor:
         for name, chosen in sets.items():
             jobs = {
                 (group, *case[:3]): (case, group, models, options)
-                for group, models in variants(options.components).items()
+                for group, models in variants(options.components, options.peer).items()
                 for case in chosen
             }
             done = {o.key: o for o in run_jobs(run_case, jobs, executor=executor, progress=True)}

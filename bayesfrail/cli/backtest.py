@@ -1,5 +1,6 @@
 """`bayesfrail backtest`: forecasts from past origins, scored against what then happened."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -86,23 +87,27 @@ def backtest(
     )
     chosen = o.parse_origins(origins)
     settings |= {"window": window, "horizon": o.check_horizon(horizon), "samples": samples}
-    source = {"sex": sex, "country": country, "population": population, "columns": columns}
-    source |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "ages": ages}
+    load = partial(
+        d.load_data,
+        files,
+        models=list(models.values()),
+        sex=sex,
+        country=country,
+        population=population,
+        ages=ages,
+        columns=columns,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
     with Output(out, _FILES, overwrite=overwrite, inputs=files or ()) as output:
-        loaded = d.load_data(files, models=list(models.values()), years=years, **source)  # type: ignore[arg-type]
-        data, notes = loaded.data, loaded.notes
+        data, whole, notes = load(years=years)
         if years is None and chosen and window:
             # The origins and the window say which years are needed, whatever the usual ones are.
-            held = loaded.whole.years
-            first, last = (
-                max(min(chosen) - window + 1, held[0]),
-                min(max(chosen) + horizon, held[-1]),
-            )
+            first = max(min(chosen) - window + 1, whole.years[0])
+            last = min(max(chosen) + horizon, whole.years[-1])
             if first < last:
-                span = f"{first}-{last}"
-                data, _, notes = d.load_data(
-                    files, models=list(models.values()), years=span, **source
-                )  # type: ignore[arg-type]
+                data, _, notes = load(years=f"{first}-{last}")
         for text in notes:
             note(text)
         with o.open_workers(workers, scheduler) as executor:

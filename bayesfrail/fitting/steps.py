@@ -27,8 +27,8 @@ def fit_surface(surface: Surface, options: Options) -> Fit:
             found = mixture.mix(surface, skill.weigh(surface), options, _estimate)
         else:
             found = _estimate(surface, options)
-        notices, extras = shocks.findings(surface)
-        notices = (*found.notices, *notices, *_limits(surface, options))
+        of_shocks, extras = shocks.findings(surface)
+        notices = (*found.notices, *of_shocks, *_limits(surface, options))
         found = replace(found, notices=notices, extras={**found.extras, **extras})
         fit = as_fit(surface, found, options)
         if surface.model.misfit is not None:

@@ -68,7 +68,7 @@ def backtest_pit(result: Backtest, *, ax: Axes | None = None, **rows: Any) -> Ax
     steps = []
     for number, name in enumerate(result.models):
         counts, edges = np.histogram(table["pit"][table["model"] == name], _BINS, (0, 1))
-        shares = counts / max(counts.sum(), 1)
+        shares = counts / max(int(counts.sum()), 1)
         steps.append(ax.stairs(shares, edges, baseline=None, color=style.colour(number), lw=1.5))
     ax.set(xlim=(0, 1), ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(5))
