@@ -169,6 +169,7 @@ def calibrate(
     ):
         simulated = data.with_deaths(deaths.reshape(data.deaths.shape))
         jobs[number] = _Job(model, simulated, truth, job_seed(seed, number), draws)
+    calibration_draws.require_same_constraints(Surface(model, data), Surface(model, jobs[0].data))
     outcomes = sorted(
         run_jobs(_rank, jobs, executor=executor, progress=progress), key=lambda o: o.key
     )
@@ -179,6 +180,11 @@ def calibrate(
     ranks = pd.DataFrame.from_dict({key: value[0] for key, value in done.items()}, "index")
 
     notes = [f"Default priors were centred on the data: {', '.join(changed)}."] if changed else []
+    if any(p.is_index and len(p.constraints) > 1 for p in surface.parameters.values()):
+        notes.append(
+            "The cohort index is drawn freely and then made to meet its constraints, which is not "
+            "quite its prior. The ranks of its dynamics may be uneven though the sampler is right."
+        )
     if source != model:
         notes.append(f"Deaths were drawn from another model, {source.name or 'with no name'}.")
     if diverged := sum(value[1] for value in done.values()):

@@ -104,3 +104,20 @@ def narrowed(surface: Surface) -> tuple[Model, list[str]]:
     baseline, backgrounds = narrow(model.baseline), tuple(map(narrow, model.backgrounds))
     background = backgrounds[0] if len(backgrounds) == 1 else backgrounds or None
     return model.replace(baseline=baseline, background=background, name=model.name), changed
+
+
+def require_same_constraints(one: Surface, other: Surface) -> None:
+    """Raise `ModelError` if a model's constraints differ between two sets of deaths."""
+    first, second = (
+        [
+            (name, [np.asarray(c.weights).tolist() for c in parameter.constraints])
+            for name, parameter in surface.parameters.items()
+        ]
+        for surface in (one, other)
+    )
+    if first != second:
+        raise ModelError(
+            "This baseline takes its constraints from the deaths, so its parameters would mean "
+            "something else in each replicate and cannot be ranked. Calibrate it with one factor, "
+            "or with fixed loadings."
+        )

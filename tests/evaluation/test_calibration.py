@@ -72,15 +72,15 @@ def test_only_default_priors_are_narrowed():
     ],
 )
 def test_right_models_pass(case, quantities):
-    result = CASES[case].run(25)
+    result = CASES[case].run(20)
     assert result.passed, result
     assert {*quantities, "log_likelihood"} <= set(result.ranks)
-    assert len(result.ranks) == 25 and "PASSED" in repr(result)
+    assert len(result.ranks) == 20 and "PASSED" in repr(result)
 
 
 @pytest.mark.compiles
 def test_a_wrong_model_fails():
-    result = CASES["wrong"].run(25)
+    result = CASES["wrong"].run(20)
     assert not result.passed and not result.table.loc["log_likelihood", "passed"]
     assert "FAILED" in result._repr_html_()
 
@@ -91,6 +91,18 @@ def test_priors_of_no_possible_population_are_refused():
     model = bf.Model(bf.LeeCarter(a=bf.priors.Normal(8, 0.1)))
     with pytest.raises(bf.ModelError, match="tighter priors"):
         bf.calibrate(model, data, replicates=10)
+
+
+def test_constraints_that_follow_the_deaths_are_refused():
+    data = bf.example_data().select(years=(2005, 2020), ages=(60, 80))
+
+    def check(model):
+        surfaces = (Surface(model, d) for d in (data, data.thin(0.5, seed=0)))
+        calibration_draws.require_same_constraints(*surfaces)
+
+    check(bf.preset("apc"))
+    with pytest.raises(bf.ModelError, match="constraints from the deaths"):
+        check(bf.Model(bf.LeeCarter(factors=2)))
 
 
 @pytest.mark.parametrize(

@@ -55,10 +55,11 @@ def test_it_fails_if_flat_map_finds_another_estimate(sound):
 
 
 def test_it_fails_if_a_law_fits_itself_wrongly(data, monkeypatch):
-    right = bf.Gompertz.fit
-    monkeypatch.setattr(bf.Gompertz, "fit", lambda law, d, *rest: right(law, 1.001 * d, *rest))
-    model = bf.preset("makeham-gamma")
-    assert "Flat MAP against MLE: rates" in failed(validate(model, data))
+    right = bf.LeeCarter.fit
+    monkeypatch.setattr(bf.LeeCarter, "fit", lambda law, d, *rest: right(law, 1.001 * d, *rest))
+    result = validate("lee-carter-gamma", data.select(ages=(60, 80)))
+    assert "Flat MAP against MLE: rates" in failed(result)
+    assert "joint" not in result.fits
 
 
 def test_it_fails_if_a_prior_fights_the_data(data):

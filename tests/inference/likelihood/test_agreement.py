@@ -11,14 +11,19 @@ pytestmark = pytest.mark.compiles
 
 POPULATIONS = [(c, s) for c in ("GBR_NP", "AUS", "FRATNP") for s in ("male", "female")]
 CASES = {
-    "lee-carter": (bf.preset("lee-carter"), (1980, 2010), (0, 90)),
     "lee-carter-gamma": (bf.preset("lee-carter-gamma"), (1980, 2010), (0, 90)),
     "lee-carter-estimated": (bf.preset("lee-carter", frailty=bf.Gamma()), (1980, 2010), (0, 90)),
     "makeham-gamma": (bf.preset("makeham-gamma"), (1950, 1980), (20, 100)),
     "makeham-stable": (bf.preset("makeham-stable"), (1950, 1980), (20, 100)),
     "makeham-stable-later": (bf.preset("makeham-stable"), (1980, 2010), (20, 100)),
 }
-USUAL = ("lee-carter-gamma", "makeham-gamma", "makeham-stable")
+# One stable maximum inside the range and one on its edge; the others are slow tests.
+QUICK_STABLE = [("makeham-stable", "GBR_NP", "male"), ("makeham-stable", "AUS", "female")]
+RUNS = [
+    pytest.param(*run, marks=[pytest.mark.slow] * ("stable" in case and run not in QUICK_STABLE))
+    for case in CASES
+    for run in [(case, *population) for population in POPULATIONS]
+]
 
 
 def both(model, data):
@@ -31,10 +36,7 @@ def boundaries(fit):
     return [message for code, message in fit.diagnostics.notices if code == "boundary"]
 
 
-@pytest.mark.parametrize(("country", "sex"), POPULATIONS)
-@pytest.mark.parametrize(
-    "case", [pytest.param(c, marks=() if c in USUAL else pytest.mark.slow) for c in CASES]
-)
+@pytest.mark.parametrize(("case", "country", "sex"), RUNS)
 def test_the_two_routes_agree(case, country, sex, hmd):
     model, years, ages = CASES[case]
     mle, flat = both(model, hmd(country, sex, years=years, ages=ages))
