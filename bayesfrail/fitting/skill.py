@@ -86,8 +86,9 @@ def _deviances(surface: Surface, origin: int, variances: np.ndarray, horizon: in
     earlier, found = Surface(model, data, surface.history), {}
     for place, variance in enumerate(variances):
         values = _most_likely(earlier, float(variance))
-        if all(np.isfinite(value).all() for value in values.values()):
-            found[place] = values
+        if values is None:
+            break  # Larger variances are no easier to fit, and a failure is slow.
+        found[place] = values
     deviances = np.full(len(variances), np.nan)
     if not found:
         return deviances
@@ -112,16 +113,23 @@ def _deviances(surface: Surface, origin: int, variances: np.ndarray, horizon: in
     deaths, exposure = surface.deaths[later], surface.exposure[later]
     rates = Paths(fit, fit.draws, deaths.shape[1], 0, (), model.jump_off).rates().values
     expected = exposure * rates.reshape(-1, *deaths.shape)
-    deviances[list(found)] = unit_deviance(deaths, expected).sum(axis=(1, 2, 3))
+    # At an age with under a death a year, a fit without priors is too wild to judge anything by.
+    judged = earlier.deaths.mean(axis=1, keepdims=True) >= 1
+    cells = np.where(judged, unit_deviance(deaths, expected), 0.0)
+    deviances[list(found)] = cells.sum(axis=(1, 2, 3))
     return deviances
 
 
-def _most_likely(surface: Surface, variance: float) -> dict[str, np.ndarray]:
-    """Return the Poisson estimate given the variance, each value (1, 1, ...)."""
+def _most_likely(surface: Surface, variance: float) -> dict[str, np.ndarray] | None:
+    """Return the Poisson estimate given the variance, each value (1, 1, ...), if there is one."""
     given = {"frailty_variance": np.array(variance)}
     if any(scalar.estimated for scalar in surface.frailty_scalars):
         model = surface.model.with_frailty_variance(variance)
         found = maximum_likelihood(Surface(model, surface.data, surface.history))
+        if any(notice.code == "convergence" for notice in found.notices):
+            return None
         return {**found.values, "frailty_variance": np.full((1, 1), variance)}
-    values, _ = bridge_gaps(surface, fit_laws(surface, given).values)
-    return dict(Estimate.point(surface, values).values)
+    values, converged = fit_laws(surface, given)
+    if not converged:
+        return None
+    return dict(Estimate.point(surface, bridge_gaps(surface, values)[0]).values)

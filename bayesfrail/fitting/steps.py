@@ -57,8 +57,8 @@ def _limits(surface: Surface, options: Options) -> list[Notice]:
     messages = []
     if options.method != "nuts":
         messages.append(
-            "A point fit leaves the uncertainty of its parameters out of the forecast, so the "
-            'intervals are somewhat too narrow. Use method "nuts" for final figures.'
+            "A point fit leaves the uncertainty of its parameters out of the forecast, and with "
+            'few deaths it misjudges the volatility. Use method "nuts" for final figures.'
         )
     if (years := int(surface.counted.any(axis=(0, 2)).sum())) < _SHORT_WINDOW:
         messages.append(

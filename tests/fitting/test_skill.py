@@ -60,3 +60,9 @@ def test_a_window_too_short_for_a_back_test_says_so():
     mean = stats.lognorm(prior.sigma, scale=np.exp(prior.mu)).mean()
     assert fit.estimates["frailty_variance"].item() == pytest.approx(mean, rel=0.02)
     assert "its prior alone" in str(fit)
+
+
+def test_sparse_data_leaves_recommended_near_its_prior():
+    sparse = bf.example_data().select(years=(1995, 2015), ages=(10, 90)).thin(0.02, seed=0)
+    weights = weigh(Surface(bf.preset("recommended"), sparse))
+    assert abs(weights.weight - weights.prior).sum() / 2 < 0.2
