@@ -15,7 +15,7 @@ from bayesfrail.components.model import Model
 from bayesfrail.data.mortality import MortalityData
 from bayesfrail.errors import ArgumentError, FitError, ForecastWarning
 from bayesfrail.evaluation import scores, stacking
-from bayesfrail.evaluation.backtest_design import FEWEST_FITTED_YEARS, named_models
+from bayesfrail.evaluation.backtest_design import FEWEST_FITTED_YEARS, choose_origins, named_models
 from bayesfrail.evaluation.comparison import Comparison, FitJob, fit_job
 from bayesfrail.inference.methods import Options
 from bayesfrail.inference.result import Fit
@@ -67,7 +67,7 @@ def compare(
     seed = secrets.randbits(31) if seed is None else seed
     options = Options(method=method, seed=seed, **fit_options)
     samples = limits.whole_number("samples", samples, 10, limits.MAX_DRAWS)
-    holdout, origins, window = _design(data, holdout, origins, window)
+    holdout, origins = _design(data, holdout, origins, window)
     size = len(named) * len(origins) * samples * holdout * data.deaths.size // len(data.years)
     limits.check_size("The comparison", size, "Ask for fewer samples, models or origins.")
 
@@ -128,32 +128,24 @@ def _run(trial: _Trial | FitJob) -> _Result | Fit:
 
 def _design(
     data: MortalityData, holdout: int | None, origins: Iterable[int] | None, window: int | None
-) -> tuple[int, tuple[int, ...], int | None]:
-    """Return the checked holdout, origins and window."""
-    first, last = int(data.years[0]), int(data.years[-1])
+) -> tuple[int, tuple[int, ...]]:
+    """Return the checked holdout and origins."""
     if holdout is None:
         holdout = max(min(_USUAL_HOLDOUT, len(data.years) // 3), 1)
     holdout = limits.whole_number("holdout", holdout, 1, limits.MAX_HORIZON)
-    if window is not None:
-        window = limits.whole_number("window", window, FEWEST_FITTED_YEARS)
-    fitted = window or FEWEST_FITTED_YEARS
-    if fitted + holdout > len(data.years):
+    latest = int(data.years[-1]) - holdout
+    if latest < data.years[0] + FEWEST_FITTED_YEARS - 1:
         raise ArgumentError(
-            f"The data covers {first}–{last}: too short to fit {fitted} years and leave out "
-            f"{holdout}. Lower holdout or window, or select more years."
+            f"The data covers {data.years[0]}–{data.years[-1]}: too short to leave out {holdout} "
+            "years. Lower holdout, or select more years."
         )
-    given = [last - holdout] if origins is None else origins
-    listed = given if isinstance(given, Iterable) else [given]
-    chosen = tuple(sorted({limits.whole_number("origin", year, 0) for year in listed}))
-    if not chosen or chosen[0] < first + fitted - 1 or chosen[-1] > last - holdout:
+    spans = choose_origins(data, latest if origins is None else origins, window, holdout)
+    if spans[-1][1] > latest:
         raise ArgumentError(
-            f"To fit {fitted} years or more and leave out {holdout}, origins must be from "
-            f"{first + fitted - 1} to {last - holdout}. Change origins, holdout or window."
+            f"To leave out {holdout} years, origins must be {latest} or earlier. Change them, or "
+            "lower holdout."
         )
-    for origin in chosen:
-        if not data.select(years=(origin + 1, origin + holdout)).observed.any():
-            raise ArgumentError(f"The years after {origin} have no data. Choose another origin.")
-    return holdout, chosen, window
+    return holdout, tuple(origin for _, origin in spans)
 
 
 def _ranked(

@@ -98,7 +98,7 @@ def test_criteria_on_different_cells_are_flagged(data):
         ("apc", {}, "two or more"),
         (["apc", "apc"], {}, "same name"),
         (MODELS, {"holdout": 28}, "too short"),
-        (MODELS, {"origins": [2018]}, "from 1994 to 2014"),
+        (MODELS, {"origins": [2018]}, "2014 or earlier"),
         (MODELS, {"drawz": 5}, "no option"),
         (MODELS, {"method": "mcmc"}, "Unknown method"),
     ],

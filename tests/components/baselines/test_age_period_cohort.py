@@ -210,6 +210,7 @@ def test_one_index_can_have_its_own_dynamics(small):
     assert "k2_drift" not in names
 
 
+@pytest.mark.slow
 @pytest.mark.compiles
 def test_the_priors_identify_renshaw_haberman(uk):
     fit = bf.fit("renshaw-haberman", uk, seed=1, progress=False)

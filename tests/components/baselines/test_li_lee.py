@@ -81,7 +81,9 @@ def test_the_posterior_converges_and_keeps_the_ratio_bounded(sexes):
     np.testing.assert_allclose(mode.rates, fit.rates, rtol=0.005)
 
 
-@pytest.mark.parametrize("method", ["mle", pytest.param("map", marks=pytest.mark.compiles)])
+@pytest.mark.parametrize(
+    "method", ["mle", pytest.param("map", marks=[pytest.mark.compiles, pytest.mark.slow])]
+)
 def test_a_thinned_portfolio_forecasts_better_beside_its_nation(hmd, method):
     nation = hmd("GBR_NP", "male", years=(1981, 2011), ages=(55, 89))
     truth = np.log(nation.rates.sel(year=slice(2002, None)))
