@@ -247,7 +247,7 @@ class Fit:
             facts[scalar.name] = f"{draws.mean():.4g}"
             if scalar.name in self.surface.fixed:
                 facts[scalar.name] += " (fixed)"
-            elif self.samples > 1:
+            elif self.samples > 1 and scalar.estimated:
                 low, high = np.quantile(draws, [0.05, 0.95])
                 facts[scalar.name] += f" (90% interval {low:.4g} to {high:.4g})"
         for code, message in self.diagnostics.notices:
