@@ -13,12 +13,12 @@ from bayesfrail.cli.app import app
 
 pytestmark = pytest.mark.compiles
 
-FLAGS = ["--years", "2010-2020", "--ages", "40-100", "--model", "makeham-gamma", "--draws", "500"]
+FLAGS = ["--years", "2010-2020", "--ages", "20-100", "--model", "makeham-gamma", "--draws", "500"]
 
 
 @pytest.fixture(scope="module")
 def data():
-    return bf.example_data().select(years=(2010, 2020), ages=(40, 100))
+    return bf.example_data().select(years=(2010, 2020), ages=(20, 100))
 
 
 def validate(model, data):
