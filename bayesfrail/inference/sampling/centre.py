@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesfrail.errors import FitError
-from bayesfrail.inference.newton import Peak, maximise, restricted
+from bayesfrail.inference.newton import Objective, Peak, maximise, restricted
 from bayesfrail.inference.sampling.density import Density, Guide
 from bayesfrail.inference.sampling.guide import fit_guide
 from bayesfrail.inference.starts import frailty_starts, starting_values
@@ -13,6 +13,7 @@ from bayesfrail.inference.starts import frailty_starts, starting_values
 _TOLERANCE = 0.05
 _MOST_GUIDES = 3
 _NEAR = 0.7
+_SPREAD_PAIRS = 8
 
 
 class Centre(NamedTuple):
@@ -70,7 +71,7 @@ def _refine(density: Density, conditional: Peak) -> Centre | None:
             guide = fit_guide(density, x, conditional.root)
         except (np.linalg.LinAlgError, ValueError):
             break
-        peak = maximise(density.objective(guide), np.zeros(len(x)), _TOLERANCE)
+        peak = _guided_peak(density, guide)
         if not np.isfinite(peak.value):
             break
         x = density.evaluator(guide)(peak.point).x
@@ -79,3 +80,32 @@ def _refine(density: Density, conditional: Peak) -> Centre | None:
         if peak.converged and np.all(np.abs(x - guide.anchor)[scales] < _NEAR):
             break
     return centre
+
+
+def _guided_peak(density: Density, guide: Guide) -> Peak:
+    """Return the mode of q, or that of its density averaged over the steps if the two are apart.
+
+    The guide takes one index at a time. Where correlated indices are too faint for the data to
+    resolve, the plain mode then runs to a perfect correlation, at which there is little mass.
+    """
+    plain, origin = density.objective(guide), np.zeros(density.layout.size)
+    peak, scales = maximise(plain, origin, _TOLERANCE), scales_of(density)
+    averaged = _over_steps(density, plain)
+    if np.linalg.norm(averaged(peak.point)[1][scales] @ peak.root[scales]) > 1:
+        other = maximise(averaged, origin, 4 * _TOLERANCE, peak.root, max_hessians=5)
+        if other.converged:
+            return other
+    return peak
+
+
+def _over_steps(density: Density, objective: Objective) -> Objective:
+    """Return the objective averaged over standard normal steps, with its height kept."""
+    steps = density.layout.where(density.layout.steps)
+    half = np.zeros((_SPREAD_PAIRS, density.layout.size))
+    half[:, steps] = np.random.default_rng(0).choice([-1.0, 1.0], (_SPREAD_PAIRS, len(steps)))
+
+    def averaged(q: np.ndarray) -> tuple[float, np.ndarray]:
+        values, gradients = zip(*map(objective, np.r_[q + half, q - half]), strict=True)
+        return float(np.mean(values)) + len(steps) / 2, np.mean(gradients, axis=0)
+
+    return averaged
