@@ -134,7 +134,7 @@ def compare(
 
 
 def _print_ranking(found: "Comparison") -> None:
-    shown = found.formatted()
+    (shown,) = found.formatted()
     print_table(list(shown.columns), shown.values.tolist(), title=found.title)
     say(
         f"CRPS is of log death rates; lower is better. Stacked, it is {found.stacked_crps:.4f} on "

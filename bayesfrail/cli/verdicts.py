@@ -13,7 +13,7 @@ DEFAULT_MODEL = "lee-carter-gamma"
 def print_verdict(result: "Verdict") -> None:
     """Print the title, the tables, the notes and the verdict."""
     say(result.title, "bold")
-    for table in result.shown():
+    for table in result.formatted():
         say()
         table = table.reset_index()
         print_table(list(table.columns), table.to_numpy().tolist())

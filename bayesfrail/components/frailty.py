@@ -177,7 +177,8 @@ class _StableFamily(_ByVariance, abstract=True):
     def _damped(self, hazard: Array, p: Values) -> Array:
         index = self._index(p)
         scaled = index / (1 - index) * p["variance"] * hazard
-        return hazard * math.log1p_ratio(math.where((hazard < 0) & (scaled < -0.5), -0.5, scaled))
+        near_pole = (scaled * hazard > 0) & (scaled < -0.5)
+        return hazard * math.log1p_ratio(math.where(near_pole, -0.5, scaled))
 
 
 class InverseGaussian(_StableFamily):

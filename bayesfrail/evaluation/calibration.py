@@ -93,7 +93,7 @@ class Calibration(Verdict):
             f"FAILED: in {count} replicates, ranks are not uniform (p ≤ {limit:.2g}) for {failed}."
         )
 
-    def shown(self) -> list[pd.DataFrame]:
+    def formatted(self) -> list[pd.DataFrame]:
         """Return the table as text."""
         cells = {
             "mean rank": self.table["mean_rank"].map("{:.1f}".format),

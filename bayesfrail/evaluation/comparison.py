@@ -121,11 +121,12 @@ class Comparison:
         )
 
     def __repr__(self) -> str:
-        return "\n".join([self.title, self.formatted().to_string(index=False), *self.notes])
+        return "\n".join([self.title, self.formatted()[0].to_string(index=False), *self.notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(text)}</p>" for text in self.notes)
-        return f"<p><b>{escape(self.title)}</b></p>{self.formatted().to_html(index=False)}{notes}"
+        table = self.formatted()[0].to_html(index=False)
+        return f"<p><b>{escape(self.title)}</b></p>{table}{notes}"
 
     @property
     def title(self) -> str:
@@ -133,13 +134,13 @@ class Comparison:
         spans = (f"{origin + 1}–{origin + self.holdout}" for origin in self.origins)
         return f"Forecasts of {', '.join(spans)}, best first"
 
-    def formatted(self) -> pd.DataFrame:
-        """Return the main columns as text."""
+    def formatted(self) -> list[pd.DataFrame]:
+        """Return one table: the main columns, as text."""
         shown = {"Model": list(self.table.index)}
         for column, (heading, form) in _SHOWN.items():
             if column in self.table:
                 shown[heading] = ["" if pd.isna(v) else form.format(v) for v in self.table[column]]
-        return pd.DataFrame(shown)
+        return [pd.DataFrame(shown)]
 
     def _checked(self, weights: Mapping[str, float]) -> pd.Series:
         try:

@@ -104,7 +104,7 @@ def profile_likelihood(
         )
     axes = None if grid is None else _axes(grid, profile)
     best = fit(model, data, "mle", history=history)
-    top = profile(profile.place(best.estimates))
+    top = profile(profile.place({name: best.estimates[name] for name in profile.names}))
     cut = top.deviance + dispersion * special.chdtri(1, 1 - level)
     rows = {
         name: [float(top.values[name]), *(_end(profile, top, name, cut, up) for up in (-1, 1))]

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ class Reproduction:
     def estimates(self) -> pd.DataFrame:
         """Return each number that the paper estimates, beside ours."""
         stable, gamma = (self.makeham(f"makeham-{law}").estimates for law in ("stable", "gamma"))
-        rows = [
+        rows: list[tuple[str, str, float, SupportsFloat]] = [
             ("Makeham, stable frailty", "frailty_index", 0.434, stable["frailty_index"]),
             ("Makeham, stable frailty", "frailty_variance", 11.770, stable["frailty_variance"]),
             ("Makeham, Gamma frailty", "frailty_variance", 0.113, gamma["frailty_variance"]),

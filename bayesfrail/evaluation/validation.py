@@ -102,7 +102,7 @@ class Validation(Verdict):
             return f"PASSED: all {len(self.checks)} checks are within their limits."
         return f"FAILED {len(failed)} of {len(self.checks)} checks: {'; '.join(failed)}."
 
-    def shown(self) -> list[pd.DataFrame]:
+    def formatted(self) -> list[pd.DataFrame]:
         """Return the side-by-side table, without the long parameters, and the checks, as text."""
         names = [*self.fits, "posterior_sd"]
         single = self.table.loc[[row for row in self.table.index if "[" not in row], names]

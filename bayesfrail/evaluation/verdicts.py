@@ -21,16 +21,16 @@ class Verdict:
         """The outcome, in a sentence."""
         raise NotImplementedError
 
-    def shown(self) -> list[pd.DataFrame]:
-        """Return the tables to show, as text. Not part of the stable API."""
+    def formatted(self) -> list[pd.DataFrame]:
+        """Return the tables to show, as text."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        tables = [table.to_string(index_names=False) for table in self.shown()]
+        tables = [table.to_string(index_names=False) for table in self.formatted()]
         return "\n\n".join([self.title, *tables, *(fill(n, 100) for n in self.notes), self.verdict])
 
     def _repr_html_(self) -> str:
-        tables = "".join(table.to_html(index_names=False) for table in self.shown())
+        tables = "".join(table.to_html(index_names=False) for table in self.formatted())
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         title, verdict = (f"<p><b>{escape(text)}</b></p>" for text in (self.title, self.verdict))
         return title + tables + notes + verdict

@@ -23,6 +23,7 @@ from bayesfrail.math import Array
 with quiet_imports():
     import pymc as pm
     import pytensor.tensor as pt
+    from pytensor.graph.traversal import ancestors
 
 _MOST_EXPECTED_DEATHS = 1e15
 
@@ -53,6 +54,7 @@ class Steps(NamedTuple):
     block: Block
     mean: Array
     scale: Array
+    filtered: bool
 
 
 @dataclass(eq=False)
@@ -63,7 +65,8 @@ class Graph:
         known: The arrays behind its data variables, by name.
         values: The parameters and scalars, fixed ones included, by name.
         blocks: The free random variables.
-        steps: Those of them that are steps of an index, each after those that it depends on.
+        steps: Those of them that are steps of an index, each after those that it depends on, in
+            groups. The indices of a group have correlated steps and no other ties.
         levels: Those that are the mean of an index, by its name.
         hazard: H̃, if it depends on a background's parameters.
         densities: The log densities of the custom distributions, which their variables hide.
@@ -73,7 +76,7 @@ class Graph:
     known: dict[str, np.ndarray] = field(default_factory=dict)
     values: dict[str, Array] = field(default_factory=dict)
     blocks: list[Block] = field(default_factory=list)
-    steps: list[Steps] = field(default_factory=list)
+    steps: list[list[Steps]] = field(default_factory=list)
     levels: dict[str, Block] = field(default_factory=dict)
     hazard: Array | None = None
     densities: list[Array] = field(default_factory=list)
@@ -162,7 +165,13 @@ class Graph:
         def steps(index: Parameter, mean: Array, scale: Array, filter: Filter | None = None) -> Any:
             return self._index(index, dynamics.differences, mean, scale, filter)
 
+        first = len(self.steps)
         dynamics.build(process.indices, p, steps, self.lift)
+        own = [index for group in self.steps[first:] for index in group]
+        alike = len({len(index.block.shape) for index in own}) == 1
+        correlated = own and own[0].block.variable in ancestors([own[-1].mean])
+        if alike and correlated and not any(index.filtered for index in own):
+            self.steps[first:] = [own]
 
     def _index(
         self, index: Parameter, differences: int, mean: Array, scale: Array, filter: Filter | None
@@ -173,7 +182,8 @@ class Graph:
         shape = (*leading, len(space.steps))
         zeros = self.lift(f"{name}_zeros", np.zeros(shape))
         scale = pt.as_tensor(scale)
-        if filter is None and len(space.steps) == length - differences:
+        filtered = filter is not None or len(space.steps) != length - differences
+        if not filtered:
             mean = mean + zeros
             changes = variable = pm.Normal(f"{name}_steps", mean, scale)
         else:
@@ -187,7 +197,7 @@ class Graph:
             scale = pt.exp(pt.log(scale).mean(axis=-1, keepdims=True))
         block = Block(variable, shape, name, matrix=space.integral)
         self.blocks.append(block)
-        self.steps.append(Steps(block, mean, scale + zeros))
+        self.steps.append([Steps(block, mean, scale + zeros, filtered)])
 
         value = variable @ self.lift(f"{name}_integral", space.integral)
         if space.has_level:

@@ -77,7 +77,8 @@ class Kernel:
         if compiled:
             # Transforms keep parameters in range, and the same formulas run in NumPy with checks.
             unchecked = ("local_remove_check_parameter", "local_remove_all_assert")
-            futile = ("dot_diag_to_elemwise", "selection_dot_to_indexing")  # And slow to rule out.
+            # These never apply. Ruling them out is slow, and the last makes PyMC 5 warn of BLAS.
+            futile = ("dot_diag_to_elemwise", "selection_dot_to_indexing", "local_usmm")
             rewrites = NUMBA.provided_optimizer.including(*unchecked).excluding(*futile)
             mode = Mode(_ThreadedLinker(), rewrites)
             self._call = pytensor.function(inputs, final, mode, on_unused_input="ignore").vm.jit_fn

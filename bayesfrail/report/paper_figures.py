@@ -64,7 +64,8 @@ def _expectancies(ax: Axes, paper: Reproduction, variants: Sequence[Any], until:
         for variance, label, look in variants:
             series = paper.expectancy(origin, variance).sel(year=slice(until))
             _line(ax, series, label if origin == ORIGINS[0] else None, **look)
-        ax.text(until + 1, series[-1], f"{origin - 30}–{origin}", va="center", fontsize="x-small")
+        window = f"{origin - 30}–{origin}"
+        ax.text(until + 1, float(series[-1]), window, va="center", fontsize="x-small")
     ax.margins(x=0.12)
     style.legend(ax)
 
@@ -188,7 +189,7 @@ def figure_7(paper: Reproduction) -> Figure:
 def figure_8(paper: Reproduction) -> Figure:
     """The rates fitted to 2010 and forecast to 2060, with and without frailty."""
     figure, ax = _panels(1, "Figure 8. Lee-Carter: fitted to 2010, then forecast")
-    curves = [(paper.rates(paper.lee_carter(2010, v)), *rest) for v, *rest in _VARIANTS]
+    curves = [(paper.rates(paper.lee_carter(2010, v)), name, look) for v, name, look in _VARIANTS]
     _rates_by_year(ax, paper.data.rates.sel(year=slice(1980, None)), curves)
     ax.axvline(2010.5, color="#999999", linewidth=0.8)
     return figure

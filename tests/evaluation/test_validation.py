@@ -50,7 +50,7 @@ def test_a_sound_model_passes_and_both_estimators_are_explained(sound, data):
 
 
 def test_it_fails_if_flat_map_finds_another_estimate(sound):
-    result = replace(sound, fits={**sound.fits, "flat_map": sound.fits["joint"]})
+    result = replace(sound, fits={**sound.fits, "flat_map": sound.fits["map"]})
     assert "Flat MAP against MLE: parameters" in failed(result)
 
 

@@ -56,9 +56,10 @@ class Gompertz(Baseline):
         """Return the paper's level, the log rate at age zero, and its drift."""
         middle = grid.ages.mean()
         return [
-            (Parameter(f"level{end}", along), values[mid] - middle * values[slope])
-            for end, along in (("", "year"), ("_drift", None))
-            if (mid := f"mid_level{end}") in values and (slope := f"slope{end}") in values
+            (level, values[f"mid_{level.name}"] - middle * values[slope])
+            for level in (Parameter("level", "year"), Parameter("level_drift", None))
+            if f"mid_{level.name}" in values
+            and (slope := level.name.replace("level", "slope")) in values
         ]
 
     def start(self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:

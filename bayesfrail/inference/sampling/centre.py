@@ -75,7 +75,8 @@ def _refine(density: Density, conditional: Peak) -> Centre | None:
         if not np.isfinite(peak.value):
             break
         x = density.evaluator(guide)(peak.point).x
-        volume = sum(np.linalg.slogdet(m)[1] for m in (peak.root, *(s.axes for s in guide.steps)))
+        axes = (step.axes for step in guide.steps for _ in step.pull)
+        volume = sum(np.linalg.slogdet(matrix)[1] for matrix in (peak.root, *axes))
         centre = Centre(guide, peak, x, peak.value + volume)
         if peak.converged and np.all(np.abs(x - guide.anchor)[scales] < _NEAR):
             break
@@ -85,8 +86,8 @@ def _refine(density: Density, conditional: Peak) -> Centre | None:
 def _guided_peak(density: Density, guide: Guide) -> Peak:
     """Return the mode of q, or that of its density averaged over the steps if the two are apart.
 
-    The guide takes one index at a time. Where correlated indices are too faint for the data to
-    resolve, the plain mode then runs to a perfect correlation, at which there is little mass.
+    They part where the guide is rough, as for faint indices that are both filtered and correlated.
+    The plain mode then runs to a perfect correlation, at which there is little mass.
     """
     plain, origin = density.objective(guide), np.zeros(density.layout.size)
     peak, scales = maximise(plain, origin, _TOLERANCE), scales_of(density)

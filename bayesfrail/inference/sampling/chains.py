@@ -18,6 +18,8 @@ from bayesfrail.parallel import job_cores, usable_cores
 
 nutpie = import_nutpie()
 
+_HALVINGS = 20
+_REMEDY = "Try a narrower window, or a simpler model."
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -58,6 +60,8 @@ def run_chains(
 ) -> Chains:
     """Sample the bound density `call`. An interrupt is raised, never turned into fewer draws."""
     size, thread = len(shape.centre), threading.local()
+    if not shape.is_finite(call, np.zeros(size)):
+        raise FitError(f"The posterior has no finite gradient at its mode. {_REMEDY}")
 
     def log_density(z: np.ndarray) -> tuple[float, np.ndarray]:
         if not vars(thread):
@@ -67,7 +71,10 @@ def run_chains(
         return shape.log_density(call, z)
 
     def first_point(seed: int) -> np.ndarray:
-        return np.random.default_rng(seed).standard_normal(size)
+        # nutpie's threads outlive a failed start, and can crash Python as it exits.
+        point = np.random.default_rng(seed).standard_normal(size)
+        nearer = (point / 2**halvings for halvings in range(_HALVINGS))
+        return next((z for z in nearer if shape.is_finite(call, z)), 0 * point)
 
     def record(z: np.ndarray) -> dict[str, np.ndarray]:
         if not bar.disable:
@@ -106,9 +113,8 @@ def run_chains(
         with bar if in_terminal else nullcontext():
             batches = running.wait().get_arrow_trace()
     except RuntimeError as error:
-        raise FitError(
-            f"The sampler stopped: {error}. Try a narrower window, or a simpler model."
-        ) from error
+        cause = str(error).partition("\n")[0]
+        raise FitError(f"The sampler stopped: {cause}. {_REMEDY}") from error
     except BaseException:
         running.cancel()
         raise

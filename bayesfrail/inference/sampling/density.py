@@ -18,6 +18,7 @@ from bayesfrail.inference.graph import Block, Graph
 from bayesfrail.inference.kernel import Kernel, structure
 from bayesfrail.inference.newton import Objective
 from bayesfrail.inference.sampling.layout import Layout
+from bayesfrail.inference.sampling.steps import DIMENSIONS, StepGuide, StepPrior, destandardise
 from bayesfrail.math import Array
 
 KERNELS: dict[Hashable, Kernel] = {}
@@ -25,28 +26,6 @@ KERNELS: dict[Hashable, Kernel] = {}
 
 _LARGEST_LOG = 100.0
 _COMPILING = threading.Lock()
-
-
-class StepGuide(NamedTuple):
-    """A normal approximation to one index's steps w, given all that comes before them in x.
-
-    In coordinates t, with w = its anchor + axes @ t, the prior is Normal(m, ρ²): m follows the
-    prior mean, and ρ is the prior scale over `scale`. The likelihood has diagonal `precision` and
-    precision-weighted mean `pull` + `coupling` @ (what comes before). q is t standardised by both.
-    So steps that the data determine are centred, and those that they do not are non-centred.
-    A `prior_weight` of 0 with a precision of 1 makes q the steps themselves.
-    """
-
-    axes: Any
-    inverse_axes: Any
-    scale: Any
-    prior_weight: Any
-    precision: Any
-    pull: Any
-    coupling: Any
-
-
-_STEP_GUIDE_DIMS = StepGuide(2, 2, 1, 0, 1, 1, 2)
 
 
 class Guide(NamedTuple):
@@ -64,12 +43,12 @@ class Guide(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """The density at one point, and the m and ρ of `StepGuide` for all steps."""
+    """The density at one point, and the prior's precision-weighted mean and scale of each t."""
 
     value: float
     q_gradient: np.ndarray
     x: np.ndarray
-    prior_means: np.ndarray
+    prior_pulls: np.ndarray
     prior_scales: np.ndarray
 
     @classmethod
@@ -96,11 +75,10 @@ class Density:
         """Return the guide under which q is x."""
         lead = len(self.layout.where(self.layout.lead))
         steps, before = [], lead
-        for block in self.layout.steps:
-            size = len(self.layout.places[block])
-            eye, ones = np.eye(size), np.ones(size)
-            steps.append(StepGuide(eye, eye, ones, 0.0, ones, 0 * ones, np.zeros((size, before))))
-            before += size
+        for group in self.layout.groups:
+            size = len(self.layout.places[group[0]])
+            steps.append(StepGuide.identity(len(group), size, before))
+            before += len(group) * size
         size = self.layout.size
         follow = np.zeros((size - before, before))
         return Guide(np.zeros(size), np.zeros((lead, lead)), steps, follow)
@@ -188,22 +166,31 @@ def _compile(graph: Graph, layout: Layout) -> Kernel:
     lead, *standardised, rest = split(q, [layout.lead, *([b] for b in layout.steps), layout.rest])
     stretch = pt.sqrt(1 + _known("widening", 2) @ pt.expm1(2 * pt.minimum(lead, _LARGEST_LOG)))
     before, log_determinant = [lead * stretch], pt.log(stretch).sum()
-    x, means, scales = [assign(layout.lead, before[0])], [], []
-    priors = model.replace_rvs_by_values([t for s in graph.steps for t in (s.mean, s.scale)])
-    for number, (block, u) in enumerate(zip(layout.steps, standardised, strict=True)):
-        dims = _STEP_GUIDE_DIMS._asdict()
+    x = [assign(layout.lead, before[0])]
+    pulls: list[Array] = []
+    scales: list[Array] = []
+    standard = dict(zip(layout.steps, standardised, strict=True))
+    for number, (group, blocks) in enumerate(zip(graph.steps, layout.groups, strict=True)):
+        dims = DIMENSIONS._asdict()
         guide = StepGuide(*(_known(f"{name}{number}", ndim) for name, ndim in dims.items()))
-        mean, scale = clone_replace(
-            priors[2 * number : 2 * number + 2], inputs, rebuild_strict=False
+        priors: list[StepPrior] = []
+        for block, mean, scale, _ in group:
+            mean, scale = model.replace_rvs_by_values([mean, scale])
+            earlier = [model.rvs_to_values[other.variable] for other in blocks[: len(priors)]]
+            loadings = pt.grad(mean.sum(), earlier, disconnected_inputs="ignore") if earlier else []
+            mean, scale, *loadings = (
+                part.ravel()
+                for part in clone_replace([mean, scale, *loadings], inputs, rebuild_strict=False)
+            )
+            mean = guide.inverse_axes @ (mean - anchors[block])
+            priors.append(StepPrior(mean, scale / guide.scale, loadings))
+            assign([block], 0.0)  # Later means are taken with these steps at their anchor.
+        shifts, log_jacobian, prior_pulls = destandardise(
+            guide, priors, [standard[block] for block in blocks], join(before)
         )
-        means.append(guide.inverse_axes @ (mean.ravel() - anchors[block]))
-        scales.append(scale.ravel() / guide.scale)
-        prior_precision = guide.prior_weight / scales[-1] ** 2
-        precision = prior_precision + guide.precision
-        pull = prior_precision * means[-1] + guide.pull + guide.coupling @ join(before)
-        before.append(pull / precision + u / pt.sqrt(precision))
-        log_determinant -= pt.log(precision).sum() / 2
-        x.append(assign([block], guide.axes @ before[-1]))
+        x += [assign([block], guide.axes @ t) for block, t in zip(blocks, shifts, strict=True)]
+        before, log_determinant = before + shifts, log_determinant + log_jacobian
+        pulls, scales = pulls + prior_pulls, scales + [prior.scale for prior in priors]
     x.append(assign(layout.rest, rest + _known("follow", 2) @ join(before)))
 
     *prior_terms, likelihood = model.logp([*model.free_RVs, graph.deaths], sum=False)
@@ -215,5 +202,5 @@ def _compile(graph: Graph, layout: Layout) -> Kernel:
         z_gradient = (gradient.astype("float32") @ root).astype("float64")
         return [pt.concatenate([outputs[0][None], z_gradient, gradient, *outputs[1:]])]
 
-    outputs = [total, *x, *means, *scales]
+    outputs = [total, *x, *pulls, *scales]
     return Kernel([z, centre, root], outputs, derive, compiled=True)

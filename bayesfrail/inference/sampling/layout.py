@@ -16,6 +16,7 @@ class Layout:
         lead: The blocks of `frailty`, of `backgrounds` (the means of their indices) and of
             `dynamics`.
         steps: The steps of each index.
+        groups: The same, with those of correlated indices together.
         places: Where each block lies in the vector.
         low, high: The support of what each coordinate stands for.
     """
@@ -32,7 +33,8 @@ class Layout:
             if parameter.name in graph.levels
         ]
         self.lead = self.frailty + self.backgrounds + self.dynamics
-        self.steps = [steps.block for steps in graph.steps]
+        self.groups = [[steps.block for steps in group] for group in graph.steps]
+        self.steps = [block for group in self.groups for block in group]
         self.rest = [block for block in graph.blocks if block not in self.lead + self.steps]
         self.blocks = self.lead + self.steps + self.rest
         sizes = [int(np.prod(block.shape)) for block in self.blocks]

@@ -76,9 +76,11 @@ class Sampler:
         return Run(z, x, gradients, statistics)
 
     def learn(self, run: Run) -> None:
-        """Fit the shape to the latest run, unless that has too few different draws."""
+        """Fit the shape to the latest run, unless its draws are too few or too wild."""
         if len(np.unique(run.z[:, 0])) < _DRAWS_A_COORDINATE * self._layout.size / 2:
             return
         bent = bent_size(self._layout)
         terms = ridge_terms(self._layout, self._anchor, run.x[:, :bent]) if bent else None
-        self._shape = self._shape.learnt(run.z, run.gradients, bent, terms)
+        shape = self._shape.learnt(run.z, run.gradients, bent, terms)
+        if shape.is_finite(self._call, np.zeros(self._layout.size)):
+            self._shape = shape

@@ -67,6 +67,10 @@ class Shape:
             gradient[: self.bent] += probed[1:] / _PROBE
             return found[0] + jacobian[0], gradient
 
+    def is_finite(self, call: Callable[..., Any], z: np.ndarray) -> bool:
+        """Return whether a chain could start at z."""
+        return bool(np.isfinite(np.append(*self.log_density(call, z))).all())
+
     def _terms(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the terms and the log Jacobian, for rows of the first coordinates of z."""
         assert self.terms is not None

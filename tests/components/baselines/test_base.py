@@ -44,5 +44,7 @@ def test_it_gets_all_three_methods_and_a_forecast(example):
     assert list(module.fits) == ["mle", "map", "nuts"]
     for fit in module.fits.values():
         assert fit.diagnostics.converged
-        np.testing.assert_allclose(fit.rates, module.fits["mle"].rates, rtol=0.03)
+        for name in ("level", "shape"):
+            draws = module.fits["nuts"].draws[name]
+            assert (abs(fit.estimates[name] - draws.mean("sample")) < 4 * draws.std("sample")).all()
     assert np.isfinite(module.forecast.rates).all()

@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -94,7 +95,10 @@ def test_the_seed_decides_the_draws_and_the_cores_do_not(small, posterior):
 def test_other_data_and_another_variance_compile_nothing(posterior):
     from bayesfrail.inference.sampling.density import KERNELS
 
-    before, data = len(KERNELS), bf.example_data().select(ages=(70, 90))
+    before, few = len(KERNELS), bf.example_data().select(ages=(70, 90))
+    data = bf.MortalityData.from_arrays(  # So many deaths that the priors have no say.
+        100 * few.deaths.values, 100 * few.exposure.values, years=few.years, ages=few.ages
+    )
     model = bf.preset("lee-carter", frailty=bf.Gamma(variance=0.3))
     mode, best = fit(model, data, method="map"), fit(model, data, method="mle")
     assert len(KERNELS) == before
@@ -120,6 +124,8 @@ def test_too_few_draws_are_not_to_be_trusted(small):
 
 
 def test_an_interrupt_is_raised_and_gives_no_shortened_fit(small, posterior):
+    # A shell starts background jobs with interrupts ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(1.0, _thread.interrupt_main)
     timer.start()
     try:
@@ -127,6 +133,7 @@ def test_an_interrupt_is_raised_and_gives_no_shortened_fit(small, posterior):
             fit("lee-carter-gamma", small, draws=250_000)
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, inherited)
 
 
 def test_the_mode_of_a_small_population_keeps_its_volatility(small, posterior):
@@ -137,6 +144,16 @@ def test_the_mode_of_a_small_population_keeps_its_volatility(small, posterior):
 
 
 def test_a_variance_that_the_data_reject_is_reported_on_its_boundary(hmd):
-    data = hmd("AUS", "female", years=(1980, 2010), ages=(20, 100))
-    with pytest.warns(bf.BoundaryWarning, match="frailty_variance"):
-        fit("makeham-stable", data, method="map")
+    data = hmd("NOR", "female", years=(1990, 2019), ages=(30, 100))
+    for method in ("mle", "map"):
+        with pytest.warns(bf.BoundaryWarning, match="frailty_variance"):
+            fit("makeham-gamma", data, method=method)
+
+
+def test_faint_correlated_indices_keep_their_mode_inside_the_posterior():
+    data = bf.example_data().select(years=(2010, 2020), ages=(40, 100))
+    result, mode = fit("makeham-gamma", data), fit("makeham-gamma", data, method="map")
+    assert_converged(result, 1000)
+    for name in ("mid_level_volatility", "slope_volatility", "mid_level_slope_correlation"):
+        low, high = np.quantile(result.draws[name], [0.05, 0.95])
+        assert low < mode.estimates[name] < high
