@@ -7,6 +7,7 @@ from types import ModuleType
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesfrail as bf
 
@@ -44,7 +45,6 @@ def test_it_gets_all_three_methods_and_a_forecast(example):
     assert list(module.fits) == ["mle", "map", "nuts"]
     for fit in module.fits.values():
         assert fit.diagnostics.converged
-        for name in ("level", "shape"):
-            draws = module.fits["nuts"].draws[name]
-            assert (abs(fit.estimates[name] - draws.mean("sample")) < 4 * draws.std("sample")).all()
+        best = module.fits["mle"]  # The others lie in its confidence region.
+        assert 0 <= fit.deviance - best.deviance < stats.chi2.ppf(0.999, best.parameter_count)
     assert np.isfinite(module.forecast.rates).all()

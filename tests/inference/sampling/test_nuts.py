@@ -143,8 +143,8 @@ def test_the_mode_of_a_small_population_keeps_its_volatility(small, posterior):
     assert mode.diagnostics.converged and mode.diagnostics.has("note")
 
 
-def test_a_variance_that_the_data_reject_is_reported_on_its_boundary(hmd):
-    data = hmd("NOR", "female", years=(1990, 2019), ages=(30, 100))
+def test_a_variance_that_the_data_reject_is_reported_on_its_boundary(hmd_dir):
+    data = bf.read(hmd_dir, country="NOR", sex="female", years=(1990, 2019), ages=(30, 100))
     for method in ("mle", "map"):
         with pytest.warns(bf.BoundaryWarning, match="frailty_variance"):
             fit("makeham-gamma", data, method=method)
