@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor
 from pytensor.compile.mode import NUMBA, Mode
@@ -74,22 +75,28 @@ class Kernel:
         stand_ins = [variable.type() for variable in steady]
         final = derive(clone_replace(outputs, dict(zip(steady, stand_ins, strict=True))))
         inputs = [*stand_ins, *varying]
-        if compiled:
-            # Transforms keep parameters in range, and the same formulas run in NumPy with checks.
-            unchecked = ("local_remove_check_parameter", "local_remove_all_assert")
-            # These never apply. Ruling them out is slow, and the last makes PyMC 5 warn of BLAS.
-            futile = ("dot_diag_to_elemwise", "selection_dot_to_indexing", "local_usmm")
-            rewrites = NUMBA.provided_optimizer.including(*unchecked).excluding(*futile)
-            mode = Mode(_ThreadedLinker(), rewrites)
-            self._call = pytensor.function(inputs, final, mode, on_unused_input="ignore").vm.jit_fn
-        else:
-            self._call = _interpreted(inputs, final)
+        self._call = (_compiled if compiled else _interpreted)(inputs, final)
 
     def bind(self, known: Known) -> Callable[..., Any]:
         """Return the function of the varying inputs, which must be C-ordered float arrays."""
         with self._lock, np.errstate(all="ignore"):
             steady = self._prepare(*(np.asarray(known[name]) for name in self._names))
         return partial(self._call, *(np.array(array, order="C") for array in steady))
+
+
+def _compiled(inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
+    # Transforms keep parameters in range, and the same formulas run in NumPy with checks.
+    unchecked = ("local_remove_check_parameter", "local_remove_all_assert")
+    # These never apply. Ruling them out is slow, and the last makes PyMC 5 warn of BLAS.
+    futile = ("dot_diag_to_elemwise", "selection_dot_to_indexing", "local_usmm")
+    rewrites = NUMBA.provided_optimizer.including(*unchecked).excluding(*futile)
+    mode = Mode(_ThreadedLinker(), rewrites)
+    # Fast math rounds differently in code just compiled and in code read from the cache, so a
+    # seed's first run on a machine would differ from its later ones.
+    with pytensor.config.change_flags(numba__fastmath=False):
+        function = pytensor.function(inputs, outputs, mode, on_unused_input="ignore").vm.jit_fn
+        function.compile(tuple(numba.typeof(np.zeros((0,) * v.ndim, v.dtype)) for v in inputs))
+    return function
 
 
 def _interpreted(inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
