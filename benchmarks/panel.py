@@ -210,13 +210,15 @@ def check(options: argparse.Namespace) -> bool:
 
     usa = read(options.hmd, "USA", "male").select(years=(1980, 2010), ages=(0, 90))
     bf.fit("lee-carter-gamma", usa, draws=10, **settings)  # Compiles it.
-    seconds = {}
-    for name in ("lee-carter-gamma", "recommended"):
-        start = time.perf_counter(), time.process_time()
-        bf.fit(name, usa, **settings)
-        seconds[name] = time.perf_counter() - start[0], time.process_time() - start[1]
-    wall, cpu = (b / a for a, b in zip(*seconds.values(), strict=True))
-    print(f"Once compiled, a fit takes {wall:.1f} times lee-carter-gamma's ({cpu:.1f} in CPU time)")
+    ratios = []
+    for _ in range(5):
+        times = [time.perf_counter()]
+        for name in ("lee-carter-gamma", "recommended"):
+            bf.fit(name, usa, **settings)
+            times.append(time.perf_counter())
+        ratios.append((times[2] - times[1]) / (times[1] - times[0]))
+    low, _, wall, _, high = sorted(ratios)
+    print(f"Once compiled, a fit takes {wall:.1f} times lee-carter-gamma's ({low:.1f}-{high:.1f})")
     met.append(wall < 4)
 
     for lives_per_member in (1000, 5000):

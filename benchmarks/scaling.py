@@ -43,8 +43,10 @@ CASES = {
 def measure_case(name: str, hmd: Path, path: Path, draws: int, limit: float) -> list[Figures]:
     """Return the figures of a case's fit and of its forecast."""
     case = CASES[name]
-    command = job("scaled_fit", hmd, path, case.model, draws * case.draws, json.dumps(case.window))
-    fit = measure(f"{name}: fit", command, limit=limit)
+    command = job("scaled_fit", hmd, path, case.model, json.dumps(case.window))
+    # Compiling takes more memory than sampling, so another process fills the cache.
+    measure(f"{name}: compilation", [*command, 10], limit=limit)
+    fit = measure(f"{name}: fit", [*command, draws * case.draws], limit=limit)
     if "problem" in fit:
         return [fit, {}]
     return [fit, measure(f"{name}: forecast", job("valued_forecast", path, HORIZON), limit=limit)]

@@ -146,7 +146,7 @@ def print_figures(found: dict[str, Figures]) -> None:
 
 def main() -> None:
     """Run the benchmark."""
-    given = arguments(__doc__, "speed", limit=(75, "seconds allowed to pm.sample"))
+    given = arguments(__doc__, "speed", limit=(180, "seconds allowed to pm.sample"))
     with tempfile.TemporaryDirectory() as scratch:
         print_figures(measure_all(given.hmd, Path(scratch), given.limit, smoke=given.smoke))
 

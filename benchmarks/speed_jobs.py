@@ -117,14 +117,14 @@ def saved_fit(path: str) -> Figures:
     return {"imports_pymc": imports_pymc()}
 
 
-def scaled_fit(hmd: str, path: str, model: str, draws: str, window: str) -> Figures:
+def scaled_fit(hmd: str, path: str, model: str, window: str, draws: str) -> Figures:
     """Time a fit without its compilation, and save it. `window` is JSON keywords of `bf.read`."""
     data = bf.read(hmd, **json.loads(window))
     settings = {"seed": 1, "progress": False}
     _, first = timed(bf.fit, model, data, draws=10, tune=20, chains=1, **settings)
     gc.collect()
     fit, seconds = timed(bf.fit, model, data, draws=int(draws), **settings)
-    fit.save(path)
+    fit.save(path, overwrite=True)
     sizes = {"cells": data.deaths.size, "parameters": fit.parameter_count, "draws": fit.samples}
     return {"first_seconds": first, "seconds": seconds, **sizes, **mixing(fit)}
 
