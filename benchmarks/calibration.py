@@ -3,7 +3,7 @@
     python benchmarks/calibration.py [--replicates 200] [--workers N]
 
 Both must pass, and a deliberately wrong model must fail; the exit status says whether they did.
-All deaths are simulated. The tests run the same cases with fewer replicates.
+All deaths are simulated. CI runs the same cases with fewer replicates.
 """
 
 import argparse

@@ -68,7 +68,11 @@ def test_only_default_priors_are_narrowed():
     ("case", "quantities"),
     [
         ("lee-carter", ["frailty_variance", "k_drift", "k_volatility", "k[2012]"]),
-        ("makeham", ["frailty_variance", "frailty_index", "slope_drift", "slope_volatility"]),
+        pytest.param(
+            "makeham",
+            ["frailty_variance", "frailty_index", "slope_drift", "slope_volatility"],
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_right_models_pass(case, quantities):

@@ -62,6 +62,7 @@ def test_it_fails_if_a_law_fits_itself_wrongly(data, monkeypatch):
     assert "joint" not in result.fits
 
 
+@pytest.mark.slow
 def test_it_fails_if_a_prior_fights_the_data(data):
     law = bf.Gamma(bf.priors.LogNormal(np.log(0.6), 0.002))
     result = validate(bf.preset("makeham-gamma", frailty=law), data)

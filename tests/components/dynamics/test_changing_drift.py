@@ -62,6 +62,7 @@ def test_it_finds_the_break_near_1970_in_us_males(hmd):
     assert drift.sel(year=1990) == pytest.approx(float(fit.estimates["k_drift"]))
 
 
+@pytest.mark.slow
 @pytest.mark.compiles
 def test_the_posterior_of_a_changing_drift_and_a_moving_average_brackets_the_estimates(hmd):
     data = hmd("GBR_NP", "male", years=(1961, 2011), ages=(60, 79))
