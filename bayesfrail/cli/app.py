@@ -4,10 +4,12 @@ import gc
 import io
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from bayesfrail import __version__
 from bayesfrail.cli import interrupt
@@ -34,6 +36,21 @@ app = typer.Typer(
 
 _EXIT_UNEXPECTED = 70
 
+
+class _Command(TyperCommand):
+    """A command that says so when a flag's later value takes the place of an earlier one."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, flags = self.make_parser(ctx).parse_args(list(args))
+        for flag, times in Counter(flags).items():
+            if times > 1 and not flag.multiple and not getattr(flag, "is_flag", False):
+                note(
+                    f"{flag.opts[0]} was given {times} times, and only the last counts. Where it "
+                    "takes several values, join them with commas."
+                )
+        return super().parse_args(ctx, args)
+
+
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Forecast": (run, forecast, report, batch),
     "Explore": (inspect, models),
@@ -41,7 +58,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(guarded(_command))
+        app.command(cls=_Command, rich_help_panel=_panel)(guarded(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesfrail.components.parameters import Values
 from bayesfrail.components.surface import Surface
+from bayesfrail.data.grid import count
 from bayesfrail.errors import BoundaryWarning, ConvergenceWarning, ShockWarning
 from bayesfrail.inference.convergence import mixing
 
@@ -129,7 +130,7 @@ def check_chains(posterior: xr.Dataset, diverging: np.ndarray) -> tuple[dict[str
             f"the bulk ESS of {name} is {ess[fewest]:.0f} (at least {MIN_ESS} is wanted)"
         )
     if divergences:
-        failures.append(f"{divergences} draws diverged")
+        failures.append(f"{count(divergences, 'draw')} diverged")
     figures = {"max_rhat": min(float(rhat[worst]), 1e6), "min_ess": float(ess[fewest])}
     return figures | {"divergences": divergences}, failures
 

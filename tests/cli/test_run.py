@@ -195,3 +195,10 @@ def test_an_unconverged_run_says_so_and_sets_its_status(table, tmp_path):
     assert result.exit_code == 3
     assert "Do not trust" in result.stdout
     assert not json.loads((tmp_path / "summary.json").read_text())["diagnostics"]["converged"]
+
+
+def test_a_repeated_flag_is_not_dropped_in_silence(table):
+    columns = ["--column", "deaths=deaths", "--column", "age=age"]
+    result = command("inspect", table, "--years", "2000-2010", "--years=2005-2015", *columns)
+    assert result.exit_code == 0, result.output
+    assert "--years was given 2 times" in result.stderr and "--column" not in result.stderr
