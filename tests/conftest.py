@@ -10,19 +10,35 @@ import pytest
 import bayesfrail as bf
 
 
-def _folder(variable, default, remedy):
-    path = os.environ.get(variable) or default
-    if path and Path(path).is_dir():
-        return Path(path).resolve()
-    reason = f"{variable} does not name a folder: {remedy}"
+def _missing(reason):
     if os.environ.get("BAYESFRAIL_REQUIRE_DATA"):
         pytest.fail(reason)
     pytest.skip(reason)
 
 
+def _folder(variable, default, remedy):
+    path = os.environ.get(variable) or default
+    if not (path and Path(path).is_dir()):
+        _missing(f"{variable} does not name a folder: {remedy}")
+    return Path(path).resolve()
+
+
 @pytest.fixture(scope="session")
 def hmd_dir():
     return _folder("BAYESFRAIL_HMD", None, "point it at your Human Mortality Database files")
+
+
+@pytest.fixture(scope="session")
+def shared(hmd_dir):
+    """shared("world") gives the folder or file of that name beside the HMD folder."""
+
+    def beside(name):
+        path = hmd_dir.parent / name
+        if not path.exists():
+            _missing(f"there is no {name} beside the folder that BAYESFRAIL_HMD names")
+        return path
+
+    return beside
 
 
 @pytest.fixture(scope="session")
