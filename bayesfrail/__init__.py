@@ -1,52 +1,32 @@
 """Bayesian mortality forecasts with frailty.
 
-Names are imported on first use, so that `import bayesfrail` and `bayesfrail --help` are instant.
-Each subpackage lists its public names in its own `api` module.
+The public names are listed in `__init__.pyi`. Each is imported on first use, so that
+`import bayesfrail` and `bayesfrail --help` are instant.
 """
 
+import ast
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from bayesfrail import limits, math
-    from bayesfrail.batching.api import *
-    from bayesfrail.components.api import *
-    from bayesfrail.data.api import *
-    from bayesfrail.errors import *
-    from bayesfrail.evaluation.api import *
-    from bayesfrail.fitting.api import *
-    from bayesfrail.inference.api import *
-    from bayesfrail.projection.api import *
-    from bayesfrail.report.api import *
+from pathlib import Path
+from typing import Any
 
 __version__ = "0.1.0"
 
-# In the order of the data flow, so that a name never imports a layer above its own.
-_HOMES = (
-    "errors",
-    "data.api",
-    "components.api",
-    "inference.api",
-    "projection.api",
-    "fitting.api",
-    "evaluation.api",
-    "report.api",
-    "batching.api",
-)
-_MODULES = ("errors", "limits", "math", "parallel")
+_HOMES = {
+    name.name: f"{__name__}.{line.module}" if line.module else __name__
+    for line in ast.parse(Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")).body
+    if isinstance(line, ast.ImportFrom)
+    for name in line.names
+}
+# A star import leaves the top-level modules out, since `math` would hide Python's own.
+__all__ = [name for name, home in _HOMES.items() if home != __name__]
 
 
 def __getattr__(name: str) -> Any:
-    homes = (import_module(f"bayesfrail.{home}") for home in _HOMES)
-    if name == "__all__":
-        return [public for home in homes for public in home.__all__]
-    if name in _MODULES:
-        return import_module(f"bayesfrail.{name}")
-    for home in () if name.startswith("_") else homes:
-        if name in home.__all__:
-            return getattr(home, name)
-    raise AttributeError(f"module 'bayesfrail' has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesfrail' has no attribute {name!r}")
+    home = import_module(_HOMES[name])
+    return vars(home)[name] if name in vars(home) else import_module(f"{home.__name__}.{name}")
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "limits", "math", "__version__"]
+    return [*_HOMES, "__version__"]

@@ -3,22 +3,6 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-__all__ = [
-    "ArgumentError",
-    "BayesfrailError",
-    "BayesfrailWarning",
-    "BoundaryWarning",
-    "ConvergenceWarning",
-    "DataError",
-    "DataWarning",
-    "FitError",
-    "ForecastWarning",
-    "LimitError",
-    "ModelError",
-    "ShockWarning",
-    "StorageError",
-]
-
 
 class BayesfrailError(Exception):
     """Base of every error that the user can mend; the command prints it without a traceback."""

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import bayesfrail as bf
-from bayesfrail.components.priors import Beta, LogNormal, Normal
+from bayesfrail.model.priors import Beta, LogNormal, Normal
 
 LEE_CARTER = bf.Model(
     bf.LeeCarter(

@@ -113,7 +113,7 @@ def stacking(arguments: argparse.Namespace) -> Iterator[Row]:
 def _crps(
     found: bf.Comparison, weights: dict[str, float] | None, actual: bf.MortalityData
 ) -> float:
-    from bayesfrail.evaluation.scores import crude_rates, score_draws
+    from bayesfrail.evaluation.backtest.scores import crude_rates, score_draws
 
     deaths = found.forecast(10, samples=1000, weights=weights, progress=False).deaths(actual)
     drawn, seen = (np.log(crude_rates(d, actual.exposure).values) for d in (deaths, actual.deaths))

@@ -23,7 +23,7 @@ import pandas as pd
 
 import bayesfrail as bf
 from bayesfrail.batching.workers import open_executor
-from bayesfrail.evaluation.backtesting import score_forecast
+from bayesfrail.evaluation.backtest.backtest import score_forecast
 from bayesfrail.parallel import job_cores, job_seed, run_jobs
 
 PANEL_COUNTRIES = ("USA", "GBR_NP", "AUS", "FRATNP")

@@ -4,7 +4,6 @@ import dataclasses
 import inspect
 from collections.abc import Iterator
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -12,14 +11,14 @@ from typing import Any
 import bayesfrail as bf
 
 SECTIONS = {
-    "Data": "data.api",
-    "Models": "components.api",
-    "Fitting": "fitting.api",
-    "Fits": "inference.api",
-    "Forecasts": "projection.api",
-    "Checks and comparisons": "evaluation.api",
-    "Batches": "batching.api",
-    "Reports and plots": "report.api",
+    "Data": "data",
+    "Models": "model",
+    "Fitting": "fitting",
+    "Forecasts": "forecasting",
+    "Valuation": "valuation",
+    "Checks and comparisons": "evaluation",
+    "Batches": "batching",
+    "Reports and plots": "report",
     "Errors and warnings": "errors",
 }
 INTRODUCTION = """# API reference
@@ -85,10 +84,11 @@ def page() -> str:
     """Return the text of the page."""
     lines = [INTRODUCTION]
     for title, home in SECTIONS.items():
-        module = import_module(f"bayesfrail.{home}")
         lines += [f"## {title}\n", "| Name | What it is |", "|---|---|"]
-        for name in module.__all__:
-            lines += [f"| {label} | {text} |" for label, text in rows(name, getattr(module, name))]
+        for name in sorted(bf.__all__):
+            value = getattr(bf, name)
+            if inspect.getmodule(value).__name__.split(".")[1] == home:
+                lines += [f"| {label} | {text} |" for label, text in rows(name, value)]
         lines.append("")
     return "\n".join(lines)
 

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from bayesfrail.actuarial.interest import YieldCurve, as_curve
-from bayesfrail.components.api import Gamma, InverseGaussian, Model, Stable, preset
-from bayesfrail.components.parameters import Chosen
+from bayesfrail import Gamma, InverseGaussian, Model, Stable, preset
 from bayesfrail.errors import ArgumentError, ModelError, require_choice
-from bayesfrail.inference.methods import Options
+from bayesfrail.fitting.methods import Options
+from bayesfrail.model.parameters import Chosen
+from bayesfrail.valuation.interest import YieldCurve, as_curve
 
 _LAWS = {"gamma": Gamma, "inverse-gaussian": InverseGaussian, "stable": Stable}
 
@@ -106,7 +106,7 @@ def _frailty(text: str, model: Model) -> Any:
         if not colon:
             return _LAWS[law](variance=present) if isinstance(present, Chosen) else _LAWS[law]()
         if variance == "skill":
-            from bayesfrail.components.skill import ForecastSkill
+            from bayesfrail.model.forecast_skill import ForecastSkill
 
             return _LAWS[law](variance=ForecastSkill())
         if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", variance):

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 from bayesfrail.batching.plan import MAX_JOBS, Plan
 from bayesfrail.batching.populations import members, window
 from bayesfrail.batching.results import write_tables
-from bayesfrail.components.model import Model
-from bayesfrail.data.mortality import MortalityData
+from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import DataError, LimitError
-from bayesfrail.fitting.front import fit
+from bayesfrail.fitting.fit import fit
+from bayesfrail.forecasting.forecast import forecast
+from bayesfrail.model.model import Model
 from bayesfrail.parallel import job_cores, job_seed
-from bayesfrail.projection.forecasting import forecast
-from bayesfrail.report.basis import choose_basis
+from bayesfrail.report.assumptions import choose_basis
 from bayesfrail.report.summary import summarise
 
 Row = dict[str, Any]

@@ -8,9 +8,9 @@ from typing import Any
 
 from bayesfrail import limits
 from bayesfrail.batching.choices import choose_interest, choose_model, choose_settings, choose_years
-from bayesfrail.components.model import Model
-from bayesfrail.data.grid import Range, as_range
+from bayesfrail.data.ranges import Range, as_range
 from bayesfrail.errors import ArgumentError, BayesfrailError, LimitError, suggest
+from bayesfrail.model.model import Model
 
 MAX_JOBS = 100_000
 

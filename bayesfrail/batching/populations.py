@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesfrail.batching.plan import Plan
-from bayesfrail.components.model import Model
-from bayesfrail.data import hmd
-from bayesfrail.data.mortality import MortalityData
-from bayesfrail.data.reader import choose
-from bayesfrail.data.survey import Survey, survey
+from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.data.readers import hmd_files
+from bayesfrail.data.readers.read import choose
+from bayesfrail.data.readers.table_contents import Survey, survey
 from bayesfrail.errors import ArgumentError, DataError, LimitError, suggest
+from bayesfrail.model.model import Model
 
 _BOTH = ["male", "female"]
 
@@ -88,7 +88,7 @@ def _paths(source: Any, plan: Plan) -> list[Path]:
 
 
 def _from_files(paths: list[Path], plan: Plan) -> Iterator[Member]:
-    codes = {path: hmd.countries(path) for path in paths}
+    codes = {path: hmd_files.countries(path) for path in paths}
     known = sorted({code for found in codes.values() for code in found})
     formats = {name: getattr(plan, name) for name in ("columns", "decimal", "encoding", "sheet")}
 

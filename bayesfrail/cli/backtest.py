@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesfrail.cli import data_options as d
-from bayesfrail.cli import options as o
+from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import note, print_table, say
 from bayesfrail.cli.output import Output
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesfrail.evaluation.backtest_result import Backtest
+    from bayesfrail.evaluation.backtest.result import Backtest
 
 _USUAL_MODELS = ("recommended", "lee-carter")
 _FILES = (
@@ -77,8 +76,8 @@ def backtest(
     Example: `bayesfrail backtest --origins 1995,2005 --window 31 --method mle`. Without --model it
     tests recommended and lee-carter. --years covers both the fitted and the scored years.
     """
-    from bayesfrail.evaluation import backtesting
-    from bayesfrail.report.backtest_plots import write_sheet
+    from bayesfrail.evaluation.backtest.backtest import backtest
+    from bayesfrail.report.plots.backtest import write_sheet
 
     sampler = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     settings = o.fit_settings(method=method, priors=priors, seed=seed, **sampler)  # type: ignore[arg-type]
@@ -111,9 +110,7 @@ def backtest(
         for text in notes:
             note(text)
         with o.open_workers(workers, scheduler) as executor:
-            found = backtesting.backtest(
-                models, data, origins=chosen, executor=executor, **settings
-            )
+            found = backtest(models, data, origins=chosen, executor=executor, **settings)
         _print_scores(found)
         output.csv("backtest.csv", found.table)
         output.csv("backtest_by_age.csv", found.summary("age"))

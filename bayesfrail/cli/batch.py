@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesfrail.cli import data_options as d
-from bayesfrail.cli import options as o
+from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import note, print_table, say
 
 if TYPE_CHECKING:

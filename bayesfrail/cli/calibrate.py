@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bayesfrail.cli import data_options as d
-from bayesfrail.cli import options as o
+from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import note
 from bayesfrail.cli.output import Output
 from bayesfrail.cli.verdicts import DEFAULT_MODEL, print_verdict
@@ -83,7 +82,7 @@ def calibrate(
             )
         print_verdict(result)
         if out is not None:
-            from bayesfrail.report.paper_ranks import rank_histograms
+            from bayesfrail.report.plots.calibration import rank_histograms
 
             output.csv("calibrate_ranks.csv", result.ranks.reset_index())
             rank_histograms(result).savefig(output.path("calibrate_ranks.png"), dpi=120)

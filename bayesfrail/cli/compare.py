@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesfrail.cli import data_options as d
-from bayesfrail.cli import options as o
+from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import note, print_table, say
 from bayesfrail.cli.output import Output
 
 if TYPE_CHECKING:
-    from bayesfrail.evaluation.comparison import Comparison
-    from bayesfrail.evaluation.stacking import StackedForecast
-    from bayesfrail.report.basis import Basis
+    from bayesfrail.evaluation.compare.result import Comparison
+    from bayesfrail.evaluation.compare.stacking import StackedForecast
+    from bayesfrail.report.assumptions import Basis
 
 _USUAL_MODELS = ("lee-carter", "cbd", "apc", "m7", "plat-reduced")
 _FILES = (
@@ -67,10 +66,10 @@ def compare(
     Example: `bayesfrail compare --model lee-carter,m7,plat --method mle`. Without --model it
     compares lee-carter, cbd, apc, m7 and plat-reduced.
     """
-    from bayesfrail.evaluation import comparing
-    from bayesfrail.report.basis import choose_basis
-    from bayesfrail.report.compare_figure import draw_comparison
-    from bayesfrail.report.style import render
+    from bayesfrail.evaluation.compare.compare import compare
+    from bayesfrail.report.assumptions import choose_basis
+    from bayesfrail.report.plots.comparison import draw_comparison
+    from bayesfrail.report.plots.style import render
 
     sampler: dict[str, Any] = {
         "draws": draws,
@@ -105,9 +104,7 @@ def compare(
         for text in notes:
             note(text)
         with o.open_workers(workers, scheduler) as executor:
-            found = comparing.compare(
-                models, data, samples=samples, executor=executor, **design, **settings
-            )
+            found = compare(models, data, samples=samples, executor=executor, **design, **settings)
             _print_ranking(found)
             output.csv("compare.csv", found.table.reset_index())
             output.csv("compare_by_year.csv", found.by_year)
@@ -143,7 +140,7 @@ def _print_ranking(found: "Comparison") -> None:
 
 
 def _write_forecast(stacked: "StackedForecast", basis: "Basis", output: Output) -> None:
-    from bayesfrail.projection.quantiles import quantiles
+    from bayesfrail.valuation.quantiles import quantiles
 
     table = quantiles(stacked.life_expectancy(list(basis.period_ages), max_age=basis.end))
     output.csv("compare_life_expectancy.csv", table)

@@ -11,8 +11,8 @@ import typer
 from bayesfrail.errors import ArgumentError, DataError, DataWarning
 
 if TYPE_CHECKING:
-    from bayesfrail.components.model import Model
-    from bayesfrail.data.mortality import MortalityData
+    from bayesfrail.data.mortality_data import MortalityData
+    from bayesfrail.model.model import Model
 
 
 def _option(flag: str, metavar: str, text: str, panel: str = "Data") -> Any:
@@ -123,7 +123,7 @@ def read_data(
     named = parse_columns(columns)
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if files:
-        from bayesfrail.data.reader import read
+        from bayesfrail.data.readers.read import read
 
         return read(*files, sex=sex, columns=named, **window, **given)
     if given or named:
@@ -132,7 +132,7 @@ def read_data(
             "file or a folder, or leave the flag out to use the simulated example."
         )
     from bayesfrail.data.example import example_data
-    from bayesfrail.data.parsing.words import standard_sex
+    from bayesfrail.data.readers.vocabulary import standard_sex
 
     sexes = [standard_sex(name) for name in (sex or "male").split(",")]
     return example_data(sexes if len(sexes) > 1 else sexes[0]).select(**window)

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import typer
 
-from bayesfrail.cli import options as o
-from bayesfrail.cli import results
+from bayesfrail.cli import options as o, results
 from bayesfrail.cli.output import Output
 
 

@@ -2,13 +2,12 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from bayesfrail.cli import data_options as d
-from bayesfrail.cli import options as o
+from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import say
 from bayesfrail.display import text_table
 
 if TYPE_CHECKING:
-    from bayesfrail.data.mortality import MortalityData
+    from bayesfrail.data.mortality_data import MortalityData
 
 _MODEL = "Show the window that suits this preset or model file."
 
@@ -27,8 +26,9 @@ def inspect(
     sheet: d.Sheet = None,
 ) -> None:
     """Show what is understood of data files, and the window that a run would fit."""
-    from bayesfrail.data import checks, description, display
-    from bayesfrail.data.survey import IncompleteError, survey
+    from bayesfrail.data import checks, display
+    from bayesfrail.data.readers import inspection
+    from bayesfrail.data.readers.table_contents import IncompleteError, survey
 
     models = [o.load_model(model)]
     layout: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
@@ -37,7 +37,7 @@ def inspect(
         if files:
             named = d.parse_columns(columns)
             for table in survey(files, country=country, columns=named, **layout).tables:
-                say(text_table(table.name, description.describe(table)) + "\n")
+                say(text_table(table.name, inspection.describe(table)) + "\n")
         loaded = d.load_data(
             files, models=models, years=years, ages=ages, columns=columns, **choice, **layout
         )

@@ -17,7 +17,7 @@ def models(name: _Name = None) -> None:
 
     Example: `bayesfrail models makeham-stable > mine.toml`, then `bayesfrail run --model mine.toml`
     """
-    from bayesfrail.components.presets import preset_text, presets
+    from bayesfrail.model.presets import preset_text, presets
 
     if name is not None:
         # As bytes: a model file is UTF-8 whatever the terminal's encoding.

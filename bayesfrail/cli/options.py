@@ -13,7 +13,7 @@ from bayesfrail.errors import ArgumentError
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from bayesfrail.components.model import Model
+    from bayesfrail.model.model import Model
 
 DEFAULT_MODEL = "recommended"
 DEFAULT_HORIZON = 50

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesfrail.cli import options as o
-from bayesfrail.cli import results
+from bayesfrail.cli import options as o, results
 from bayesfrail.cli.console import say
 from bayesfrail.cli.output import Output
 from bayesfrail.errors import ArgumentError

@@ -11,7 +11,7 @@ from bayesfrail.cli.output import Output
 from bayesfrail.errors import DataError
 
 if TYPE_CHECKING:
-    from bayesfrail.data.mortality import MortalityData
+    from bayesfrail.data.mortality_data import MortalityData
 
 _FILES = ("reproduce_*.png", "reproduce_claims.csv", "reproduce_estimates.csv")
 _FOLDER = "A folder or zip with USA.Deaths_1x1.txt and USA.Exposures_1x1.txt."
@@ -27,8 +27,8 @@ def reproduce(
     The paper is Jarner's "Stochastic frailty models for modeling and forecasting mortality". Its
     data, US males for 1950-2010, is free at www.mortality.org.
     """
-    from bayesfrail.evaluation.reproduction import Reproduction
-    from bayesfrail.report.paper_figures import FIGURES
+    from bayesfrail.evaluation.paper_reproduction import Reproduction
+    from bayesfrail.report.plots.paper import FIGURES
 
     with Output(out, _FILES, overwrite=overwrite) as output:
         paper = Reproduction(_read(hmd_dir))
@@ -53,8 +53,8 @@ def reproduce(
 
 
 def _read(folder: Path) -> "MortalityData":
-    from bayesfrail.data.reader import read
-    from bayesfrail.evaluation.reproduction import YEARS
+    from bayesfrail.data.readers.read import read
+    from bayesfrail.evaluation.paper_reproduction import YEARS
 
     try:
         data = read(folder, country="USA", sex="male", years=YEARS)

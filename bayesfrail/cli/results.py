@@ -13,9 +13,9 @@ from bayesfrail.cli.output import Output
 from bayesfrail.errors import StorageError
 
 if TYPE_CHECKING:
-    from bayesfrail.data.mortality import MortalityData
-    from bayesfrail.inference.result import Fit
-    from bayesfrail.projection.result import Forecast
+    from bayesfrail.data.mortality_data import MortalityData
+    from bayesfrail.fitting.result import Fit
+    from bayesfrail.forecasting.result import Forecast
     from bayesfrail.report.summary import Summary
 
 _TABLES = (
@@ -46,8 +46,8 @@ def read_basis(
     portfolio: Path | None,
 ) -> dict[str, Any]:
     """Check the valuation flags against `data`, and return them as keywords for `summarise`."""
-    from bayesfrail.actuarial.portfolio import Portfolio
-    from bayesfrail.report.basis import choose_basis
+    from bayesfrail.report.assumptions import choose_basis
+    from bayesfrail.valuation.portfolio import Portfolio
 
     basis: dict[str, Any] = {
         "ages": parse_ages(at_ages),
@@ -61,7 +61,7 @@ def read_basis(
 
 def open_saved(file: Path, out: Path) -> tuple["Fit", "Forecast | None"]:
     """Return the fit in a saved file, and its forecast if the file holds one."""
-    from bayesfrail.projection.api import Forecast, load
+    from bayesfrail import Forecast, load
 
     saved = load(file)
     other = out.expanduser() / "fit.nc"
@@ -76,7 +76,7 @@ def open_saved(file: Path, out: Path) -> tuple["Fit", "Forecast | None"]:
 
 def summarise_forecast(fit: "Fit", basis: dict[str, Any], **settings: Any) -> "Summary":
     """Forecast `fit` with the `settings` of `bf.forecast`, and value the result on `basis`."""
-    from bayesfrail.projection.api import forecast
+    from bayesfrail import forecast
     from bayesfrail.report.summary import summarise
 
     with step("Forecasting..."):

@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from bayesfrail import limits
-from bayesfrail.cli import data_options as d
-from bayesfrail.cli import interrupt, results
-from bayesfrail.cli import options as o
+from bayesfrail.cli import data_options as d, interrupt, options as o, results
 from bayesfrail.cli.console import note
 from bayesfrail.cli.output import Output
 
 if TYPE_CHECKING:
-    from bayesfrail.data.mortality import MortalityData
+    from bayesfrail.data.mortality_data import MortalityData
 
 
 def run(
@@ -54,7 +52,7 @@ def run(
 
     Example: `bayesfrail run USA.Deaths_1x1.txt USA.Exposures_1x1.txt --sex male`
     """
-    from bayesfrail.fitting.api import fit
+    from bayesfrail.fitting.fit import fit
 
     sampler: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
     settings = o.fit_settings(
@@ -106,7 +104,7 @@ def _check_forecast(
     data: "MortalityData", horizon: int, samples: int | None, settings: dict[str, Any]
 ) -> None:
     """Refuse now a forecast that would be refused after the fit."""
-    from bayesfrail.inference.methods import Options
+    from bayesfrail.fitting.methods import Options
 
     if samples is None:
         sampler = Options(**settings)

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bayesfrail.cli import data_options as d
-from bayesfrail.cli import options as o
+from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import note
 from bayesfrail.cli.output import Output
 from bayesfrail.cli.verdicts import DEFAULT_MODEL, print_verdict

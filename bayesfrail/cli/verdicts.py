@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from bayesfrail.cli.console import print_table, say
 
 if TYPE_CHECKING:
-    from bayesfrail.evaluation.verdicts import Verdict
+    from bayesfrail.evaluation.pass_or_fail import Verdict
 
 DEFAULT_MODEL = "lee-carter-gamma"
 

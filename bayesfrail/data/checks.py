@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesfrail.data import grid
-from bayesfrail.data.grid import Range, count, spans
+from bayesfrail.data import ranges
+from bayesfrail.data.ranges import Range, count, spans
 from bayesfrail.errors import DataError
 
 if TYPE_CHECKING:
-    from bayesfrail.data.mortality import MortalityData
+    from bayesfrail.data.mortality_data import MortalityData
 
 FEWEST_YEARS = 5
 DERIVED = "Exposure is the mean of the populations on 1 January of each year and the next"
@@ -20,7 +20,7 @@ DERIVED = "Exposure is the mean of the populations on 1 January of each year and
 
 def origin(data: "MortalityData") -> str:
     """Name the data and its files, for a message."""
-    files = grid.listing((source.name for source in data.sources), 4)
+    files = ranges.listing((source.name for source in data.sources), 4)
     return f"{data.label} ({files})" if files else data.label
 
 
@@ -34,7 +34,7 @@ def numbers(name: str, array: Any, dims: tuple[str, ...]) -> np.ndarray:
         shape = ()
     if len(shape) != len(dims) or 0 in shape:
         raise DataError(f"{name} must be a ({', '.join(dims)}) array, but has shape {shape}.")
-    grid.check_cells(shape[0] if len(shape) == 3 else 1, shape[-2], shape[-1])
+    ranges.check_cells(shape[0] if len(shape) == 3 else 1, shape[-2], shape[-1])
     try:
         if isinstance(array, pd.DataFrame):
             return array.to_numpy(dtype=float, na_value=np.nan)
@@ -77,13 +77,13 @@ def frozen_arrays(deaths: Any, exposure: Any, open_age: int | None) -> dict[str,
         coords = {
             dim: np.array([str(label) for label in array[dim].values])
             if dim == "population"
-            else grid.axis(f"{dim}s", array[dim].values, array.sizes[dim])
+            else ranges.axis(f"{dim}s", array[dim].values, array.sizes[dim])
             for dim in dims
         }
         arrays[name] = array = xr.DataArray(values, coords, dims, name=name)
         bad = (values < 0) | np.isinf(values)
         if bad.any():
-            cell, words = grid.first_cell(array.copy(data=bad))
+            cell, words = ranges.first_cell(array.copy(data=bad))
             raise DataError(
                 f"The {name} value at {words} is {array.sel(cell).item():g}. It cannot be "
                 "negative or infinite: correct it, or mark it as missing with NaN."
@@ -105,14 +105,14 @@ def joint_window(
         first, last = max(a[0] for a in axes.values()), min(a[-1] for a in axes.values())
         if name == "ages" and len({part.open_age == last for part in parts.values()}) > 1:
             last -= 1  # An open group in one population and a single age in another.
-        each = grid.listing(f"{key} {spans(values)}" for key, values in axes.items())
+        each = ranges.listing(f"{key} {spans(values)}" for key, values in axes.items())
         if first > last:
             raise DataError(
                 f"The populations have no {name} in common ({each}). Fit them one at a time."
             )
         if name == "years" and years is not None:
             known = np.unique(np.concatenate(list(axes.values())))
-            kept = grid.window(name, years, known, f"the data ({each})")
+            kept = ranges.window(name, years, known, f"the data ({each})")
             first, last = kept.start, kept.stop
         elif any(len(values) != last - first + 1 for values in axes.values()):
             more = " Name the years to keep more of the longer ones." if name == "years" else ""
@@ -127,7 +127,7 @@ def unexposed(data: "MortalityData") -> xr.DataArray:
 
 
 def _extent(mask: xr.DataArray) -> str:
-    years, ages = (spans(grid.labels_where(mask, dim), 3) for dim in ("year", "age"))
+    years, ages = (spans(ranges.labels_where(mask, dim), 3) for dim in ("year", "age"))
     return f"{count(int(mask.values.sum()), 'cell')} (year {years}; age {ages})"
 
 
@@ -136,7 +136,7 @@ def notices(data: "MortalityData") -> tuple[str, ...]:
     found = []
     missing = data.deaths.copy(data=np.isnan(data.deaths.values + data.exposure.values))
     missing.values[data.exposure.values == 0] = False
-    empty = grid.labels_where((~data.observed).all("age"), "year")
+    empty = ranges.labels_where((~data.observed).all("age"), "year")
     if empty.size:
         some = " in at least one population" if data.populations else ""
         found.append(f"No data for {spans(empty)}{some}: left out of the likelihood.")
@@ -167,8 +167,8 @@ def require_fittable(data: "MortalityData") -> None:
     """Raise `DataError`, with the cell and a remedy, for a window that cannot be fitted."""
     bad = unexposed(data)
     if bad.values.any():
-        cell, words = grid.first_cell(bad)
-        youngest = grid.labels_where(bad, "age")[0]
+        cell, words = ranges.first_cell(bad)
+        youngest = ranges.labels_where(bad, "age")[0]
         narrower = f"Choose ages {data.ages[0]}-{youngest - 1}, or c"
         why = "no death rate can explain that"
         if any(note.startswith(DERIVED) for note in data.notes):
@@ -190,7 +190,7 @@ def require_fittable(data: "MortalityData") -> None:
             )
         if not np.any(part.deaths.values[part.observed.values] > 0):
             raise DataError(f"{origin(part)} has no deaths in this window. Choose other ages.")
-    empty = data.ages[~np.isin(data.ages, grid.labels_where(data.observed, "age"))]
+    empty = data.ages[~np.isin(data.ages, ranges.labels_where(data.observed, "age"))]
     if empty.size:
         raise DataError(
             f"{origin(data)} has no exposure with known deaths at age {spans(empty)} in any of "

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesfrail.data.grid import listing, spans
+from bayesfrail.data.ranges import listing, spans
 
 if TYPE_CHECKING:
-    from bayesfrail.data.mortality import MortalityData
+    from bayesfrail.data.mortality_data import MortalityData
 
 SEXES = {"male": "males", "female": "females", "total": "both sexes"}
 

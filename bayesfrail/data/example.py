@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from bayesfrail.data.mortality import MortalityData
+from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import require_choice
 
 _SEED = 1950

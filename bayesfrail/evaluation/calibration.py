@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from bayesfrail import limits
-from bayesfrail.components.model import Model
-from bayesfrail.components.parameters import Chosen, Values
-from bayesfrail.components.surface import Surface
-from bayesfrail.data.mortality import MortalityData
+from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import FitError, ModelError
-from bayesfrail.evaluation import calibration_draws
-from bayesfrail.evaluation.subjects import model_for, probability, window_of
-from bayesfrail.evaluation.verdicts import Verdict
-from bayesfrail.fitting.front import fit
-from bayesfrail.inference.draws import spaced
+from bayesfrail.evaluation import calibration_data
+from bayesfrail.evaluation.arguments import model_for, probability, window_of
+from bayesfrail.evaluation.pass_or_fail import Verdict
+from bayesfrail.fitting.fit import fit
+from bayesfrail.model.model import Model
+from bayesfrail.model.parameters import Chosen, Values
+from bayesfrail.model.rate_formula import Surface
 from bayesfrail.parallel import job_seed, run_jobs
+from bayesfrail.simulate.blocks import spaced
 
 RANKED_DRAWS = 99
 """Each true value is ranked among this many draws, so a rank is one of 0 to 99."""
@@ -165,11 +165,11 @@ def calibrate(
 
     jobs = {}
     for number, (truth, deaths) in enumerate(
-        calibration_draws.replicates(surface, replicates, seed)
+        calibration_data.replicates(surface, replicates, seed)
     ):
         simulated = data.with_deaths(deaths.reshape(data.deaths.shape))
         jobs[number] = _Job(model, simulated, truth, job_seed(seed, number), draws)
-    calibration_draws.require_same_constraints(Surface(model, data), Surface(model, jobs[0].data))
+    calibration_data.require_same_constraints(Surface(model, data), Surface(model, jobs[0].data))
     outcomes = sorted(
         run_jobs(_rank, jobs, executor=executor, progress=progress), key=lambda o: o.key
     )
@@ -224,7 +224,7 @@ def _prepared(model: Model, data: MortalityData, narrow: bool) -> tuple[Model, l
         )
     if model.shocks is not None:  # Years picked by the deaths would not be part of the model.
         model = model.replace(shocks=model.shocks.replace(detect=False), name=model.name)
-    return calibration_draws.narrowed(Surface(model, data)) if narrow else (model, [])
+    return calibration_data.narrowed(Surface(model, data)) if narrow else (model, [])
 
 
 def _quantities(surface: Surface, truth: Values) -> list[str]:

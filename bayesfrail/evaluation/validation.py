@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfrail.components.counts import Poisson
-from bayesfrail.components.model import Model
-from bayesfrail.components.parameters import Chosen
-from bayesfrail.data.mortality import MortalityData
+from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import BayesfrailWarning
 from bayesfrail.evaluation import validation_checks as rules
-from bayesfrail.evaluation.subjects import model_for, window_of
-from bayesfrail.evaluation.verdicts import Verdict
-from bayesfrail.fitting.front import fit
-from bayesfrail.inference.methods import Options
-from bayesfrail.inference.result import Fit
+from bayesfrail.evaluation.arguments import model_for, window_of
+from bayesfrail.evaluation.pass_or_fail import Verdict
+from bayesfrail.fitting.fit import fit
+from bayesfrail.fitting.methods import Options
+from bayesfrail.fitting.result import Fit
+from bayesfrail.model.count_families import Poisson
+from bayesfrail.model.model import Model
+from bayesfrail.model.parameters import Chosen
 
 _HEADINGS = {
     "mle": "MLE",

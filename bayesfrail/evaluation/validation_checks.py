@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy import special
 
-from bayesfrail.components.scoring import positions
-from bayesfrail.components.spec import is_number
 from bayesfrail.errors import ArgumentError, require_choice
-from bayesfrail.evaluation.subjects import probability
-from bayesfrail.inference.result import Fit
+from bayesfrail.evaluation.arguments import probability
+from bayesfrail.fitting.result import Fit
+from bayesfrail.model.component import is_number
+from bayesfrail.model.fisher_scoring import positions
 
 TOLERANCES = {
     "parameters": 1e-4,

@@ -1,1 +1,1 @@
-"""`fit`, and the steps around estimation that need forecasts or several fits."""
+"""`fit`, the `Fit` and its file, and the methods of estimation."""

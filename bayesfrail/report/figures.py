@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 
 from bayesfrail.errors import require_choice
 from bayesfrail.files import PathLike, atomic_path
-from bayesfrail.inference.result import Fit
-from bayesfrail.projection.result import Forecast
-from bayesfrail.report import plots, style
-from bayesfrail.report.plots import drivers, fans
+from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report import plots
+from bayesfrail.report.plots import drivers, fan_charts, style
 from bayesfrail.report.plots.fit import comparable, curves
 from bayesfrail.report.summary import Summary, as_summary
 
@@ -156,7 +156,9 @@ def _about(fit: Fit, name: str) -> str:
 
 def _fan(summary: Summary, ax: Axes) -> Axes:
     basis = summary.basis
-    return fans.draw_fan(ax, summary.forecast.fit, summary.results.period, basis.age, basis.level)
+    return fan_charts.draw_fan(
+        ax, summary.forecast.fit, summary.results.period, basis.age, basis.level
+    )
 
 
 def write_fan_chart(result: Forecast | Summary, path: PathLike, *, overwrite: bool = False) -> None:

@@ -7,12 +7,12 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayesfrail.files import PathLike, atomic_path
-from bayesfrail.projection.overview import by_population, interval
-from bayesfrail.projection.result import Forecast
-from bayesfrail.projection.valuation import money
-from bayesfrail.report import provenance, records, verdict
+from bayesfrail.forecasting.display import by_population, interval
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report import provenance, summary_tables, trust_checks
 from bayesfrail.report.figures import MOST_POPULATIONS, pictures, write_fan_chart
 from bayesfrail.report.summary import Summary, as_summary
+from bayesfrail.valuation.portfolio_value import money
 
 __all__ = ["write_fan_chart", "write_report"]
 
@@ -49,7 +49,9 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
     forecast, basis, results = summary.forecast, summary.basis, summary.results
     fit = forecast.fit
     curves = {
-        n: records.describe_prior(p) for n, p in fit.priors.items() if n in fit.surface.parameters
+        n: summary_tables.describe_prior(p)
+        for n, p in fit.priors.items()
+        if n in fit.surface.parameters
     }
     misfit = fit.extras.get("misfit", xr.Dataset())
     return {
@@ -58,17 +60,17 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         "fit": fit,
         "data": fit.data,
         "years": summary.years,
-        "method": verdict.METHODS[fit.method],
-        "verdict": verdict.overall(summary.checks),
+        "method": trust_checks.METHODS[fit.method],
+        "verdict": trust_checks.overall(summary.checks),
         "groups": [_group(summary, name) for name in fit.data.populations or [""]],
         "valuation": results.valuation,
         "sources": results.sources,
         "pictures": pictures(summary),
         "most_populations": MOST_POPULATIONS,
-        "scalars": records.scalars(fit, basis.level),
+        "scalars": summary_tables.scalars(fit, basis.level),
         "misfit_scales": {name: float(v) for name, v in misfit.items() if v.ndim == 0},
-        "other_priors": curves if records.has_priors(fit) else {},
-        "has_priors": records.has_priors(fit),
+        "other_priors": curves if summary_tables.has_priors(fit) else {},
+        "has_priors": summary_tables.has_priors(fit),
         "assumptions": provenance.assumptions(summary),
         "origins": provenance.origins(summary),
         "files": provenance.files(summary),

@@ -1,9 +1,9 @@
 """The assumptions behind a summary, and where it came from, in words."""
 
-from bayesfrail.actuarial.closure import BASE_AGES, MAX_AGE
-from bayesfrail.inference.storage import package_versions
+from bayesfrail.fitting.storage import package_versions
 from bayesfrail.report.summary import Summary
-from bayesfrail.report.verdict import METHODS
+from bayesfrail.report.trust_checks import METHODS
+from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE
 
 _JUMP_OFFS = {
     "model": "The model's own formula, with no adjustment to the rates of {year}.",

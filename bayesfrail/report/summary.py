@@ -9,17 +9,17 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from bayesfrail.actuarial.interest import Interest
-from bayesfrail.actuarial.portfolio import Portfolio
-from bayesfrail.components.frailty import PREFIX
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
-from bayesfrail.projection.overview import by_population, expectancy_name, interval
-from bayesfrail.projection.result import Forecast
-from bayesfrail.report import records, verdict
-from bayesfrail.report.basis import Basis, choose_basis
-from bayesfrail.report.results import Results, compute
+from bayesfrail.forecasting.display import by_population, expectancy_name, interval
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.model.frailty import PREFIX
+from bayesfrail.report import summary_tables, trust_checks
+from bayesfrail.report.assumptions import Basis, choose_basis
+from bayesfrail.report.summary_draws import Results, compute
+from bayesfrail.valuation.interest import Interest
+from bayesfrail.valuation.portfolio import Portfolio
 
 _WIDTH = 100
 
@@ -38,14 +38,14 @@ class Summary:
     results: Results
 
     @cached_property
-    def checks(self) -> list[verdict.Check]:
+    def checks(self) -> list[trust_checks.Check]:
         """Whether the forecast can be trusted: each finding's `topic`, `status` and `message`."""
-        return verdict.checks(self.forecast)
+        return trust_checks.checks(self.forecast)
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What else a reader should know, such as what could not be computed and why."""
-        return (*verdict.remarks(self.forecast), *self.results.notes)
+        return (*trust_checks.remarks(self.forecast), *self.results.notes)
 
     @property
     def years(self) -> list[int]:
@@ -56,11 +56,11 @@ class Summary:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tidy tables: "rates", "life_expectancy", and those of the other figures that apply."""
-        return records.tables(self)
+        return summary_tables.tables(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the summary as plain values, for JSON."""
-        return records.plain(self)
+        return summary_tables.plain(self)
 
     def row(self) -> dict[str, Any]:
         """Return the headline figures in one flat dictionary, for a table of many forecasts.
@@ -69,7 +69,7 @@ class Summary:
         figure's name ends in the population's.
         """
         basis, cohort, year = self.basis, self.results.cohort, self.years[-1]
-        row: dict[str, Any] = {"verdict": verdict.overall(self.checks).status}
+        row: dict[str, Any] = {"verdict": trust_checks.overall(self.checks).status}
         for scalar in self.forecast.fit.surface.frailty_scalars:
             row[scalar.name] = float(self.forecast.fit.estimates[scalar.name])
         row |= {"age": basis.age, "max_age": basis.end, "year": year}
@@ -78,7 +78,7 @@ class Summary:
             draws["annuity"] = cohort["annuity"]
         for quantity, values in draws.items():
             for name, one in by_population(values.sel(age=basis.age)):
-                figures = records.spread(one, basis.level)
+                figures = summary_tables.spread(one, basis.level)
                 for end, key in (("", "median"), ("_lower", "lower"), ("_upper", "upper")):
                     row[quantity + end + (name and f"_{name}")] = figures[key]
         return row
@@ -104,10 +104,10 @@ class Summary:
         facts = {
             "data": f"{data.years[0]}–{data.years[-1]}, ages {data.ages[0]}–{data.ages[-1]}"
             + " (simulated)" * data.simulated,
-            "model": f"{fit.model.name or 'unnamed'}, {verdict.METHODS[fit.method]}",
+            "model": f"{fit.model.name or 'unnamed'}, {trust_checks.METHODS[fit.method]}",
             "diagnostics": str(fit.diagnostics),
         }
-        for row in records.scalars(fit, basis.level):
+        for row in summary_tables.scalars(fit, basis.level):
             if row["name"].startswith(PREFIX):
                 text = f"{row['estimate']:.3f}" + " (fixed)" * row["fixed"]
                 if row["lower"] is not None:
@@ -138,7 +138,7 @@ class Summary:
         if results.valuation is not None:
             shown = list(results.valuation.facts().items())[:3]
             facts["portfolio"] = "\n".join(f"{name}: {text}" for name, text in shown)
-        facts["verdict"] = verdict.overall(self.checks).message
+        facts["verdict"] = trust_checks.overall(self.checks).message
         facts |= {check.topic: check.message for check in self.checks if check.status != "pass"}
         return facts | ({"notes": "\n".join(self.notes)} if self.notes else {})
 

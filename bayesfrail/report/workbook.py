@@ -14,11 +14,11 @@ from openpyxl.utils import get_column_letter
 
 from bayesfrail.errors import ForecastWarning
 from bayesfrail.files import PathLike, atomic_path
-from bayesfrail.projection.overview import by_population
-from bayesfrail.projection.result import Forecast
-from bayesfrail.projection.tables import tables_like
-from bayesfrail.report import provenance, records, verdict
+from bayesfrail.forecasting.display import by_population
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report import provenance, summary_tables, trust_checks
 from bayesfrail.report.summary import Summary, as_summary
+from bayesfrail.valuation.life_tables import tables_like
 
 _SHEETS = {
     "Headline": "The figures of the report. lower and upper bound the {percent} interval.",
@@ -54,10 +54,12 @@ def write_workbook(
     with atomic_path(path, overwrite=overwrite) as scratch:
         summary = as_summary(result)
         tables = {
-            "Headline": pd.DataFrame(records.headline(summary)),
+            "Headline": pd.DataFrame(summary_tables.headline(summary)),
             "Projected q": _projected(summary),
             **{name.replace("_", " ").capitalize(): t for name, t in summary.tables.items()},
-            "Parameters": pd.DataFrame(records.scalars(summary.forecast.fit, summary.basis.level)),
+            "Parameters": pd.DataFrame(
+                summary_tables.scalars(summary.forecast.fit, summary.basis.level)
+            ),
         }
         sheets = [name for name in _SHEETS if name in tables]
         book = Workbook(write_only=True)
@@ -80,7 +82,7 @@ def _projected(summary: Summary) -> pd.DataFrame:
 
 def _about(sheet: Any, summary: Summary, sheets: Sequence[str], command: str | None) -> None:
     basis = summary.basis
-    findings = [verdict.overall(summary.checks), *summary.checks]
+    findings = [trust_checks.overall(summary.checks), *summary.checks]
     words = {"percent": basis.percent, "measure": basis.measure}
     made: Mapping[str, str] = {"Rerun": command or provenance.rerun(summary)}
     sections: dict[str, Iterable[tuple[str, str]]] = {

@@ -47,7 +47,7 @@ def finished(table, tmp_path_factory):
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr("bayesfrail.fitting.api.fit", lambda *_, **__: pytest.fail("fit began"))
+    monkeypatch.setattr("bayesfrail.fitting.fit.fit", lambda *_, **__: pytest.fail("fit began"))
 
 
 def test_a_run_writes_what_the_library_computes(finished, table):
@@ -155,7 +155,7 @@ def test_ctrl_c_ends_a_fit_that_ignores_it(finished):
     before = contents(out)
     code = """if True:
         import signal, time
-        import bayesfrail.fitting.api
+        import bayesfrail.fitting.fit
         from bayesfrail.cli.app import main
 
         def stubborn(*_, **__):
@@ -167,7 +167,7 @@ def test_ctrl_c_ends_a_fit_that_ignores_it(finished):
                     pass
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        bayesfrail.fitting.api.fit = stubborn
+        bayesfrail.fitting.fit.fit = stubborn
         main()
     """
     with python(code, "run", "--out", out, "--overwrite") as process:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.components.selection import fill_gaps
-from bayesfrail.components.surface import Surface
+from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.selection import fill_gaps
 
 NAN = np.nan
 

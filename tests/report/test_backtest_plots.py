@@ -2,7 +2,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayesfrail as bf
-from bayesfrail.report.backtest_plots import backtest_pit, backtest_scores
+from bayesfrail.report.plots.backtest import backtest_pit, backtest_scores
 
 
 @pytest.fixture(scope="module")

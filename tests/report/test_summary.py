@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.inference.diagnostics import Notice
+from bayesfrail.fitting.diagnostics import Notice
 from bayesfrail.report import provenance
-from bayesfrail.report.basis import choose_basis
+from bayesfrail.report.assumptions import choose_basis
 
 
 def test_every_shape_of_forecast_has_a_summary(any_summary):

@@ -4,7 +4,7 @@
 its name as `population`.
 """
 
-from bayesfrail.report.backtest_plots import backtest_pit, backtest_scores
+from bayesfrail.report.plots.backtest import backtest_pit, backtest_scores
 from bayesfrail.report.plots.drivers import (
     frailty_effect,
     improvement_rates,
@@ -12,7 +12,7 @@ from bayesfrail.report.plots.drivers import (
     portfolio_value,
     uncertainty_shares,
 )
-from bayesfrail.report.plots.fans import age_profile, fan_chart, rate_fan, survival
+from bayesfrail.report.plots.fan_charts import age_profile, fan_chart, rate_fan, survival
 from bayesfrail.report.plots.fit import parameter, predictive_check, prior_posterior, residuals
 
 __all__ = [

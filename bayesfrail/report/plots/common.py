@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesfrail.errors import ArgumentError
-from bayesfrail.inference.result import Fit
-from bayesfrail.projection.quantiles import interval_ends
-from bayesfrail.projection.result import Forecast
-from bayesfrail.report import style
+from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report.plots import style
+from bayesfrail.valuation.quantiles import interval_ends
 
 BAND_PATHS = 500
 """Paths behind a band that has to be computed afresh."""

@@ -10,14 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayesfrail.errors import ArgumentError
-from bayesfrail.inference.result import Fit
-from bayesfrail.projection import anatomy
-from bayesfrail.projection.overview import by_population, expectancy_name, headline_age, table_end
-from bayesfrail.projection.result import Forecast
-from bayesfrail.projection.valuation import Valuation
-from bayesfrail.report import style
-from bayesfrail.report.plots import common
-from bayesfrail.report.style import INK, colour, pick
+from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.display import by_population, expectancy_name, headline_age, table_end
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report.plots import common, style
+from bayesfrail.report.plots.style import INK, colour, pick
+from bayesfrail.simulate import decomposition
+from bayesfrail.valuation.portfolio_value import Valuation
 
 _MEAN_PATHS = 200
 _SMOOTHING = 11
@@ -58,8 +57,8 @@ def improvement_rates(
     if len(forecast.years) < 3:
         raise ArgumentError("This plot needs three forecast years or more. Use forecast.extend.")
     ages = common.chosen(ages, common.spread_ages(fit, 3), fit.data.ages, "ages")
-    quiet = anatomy.thinned(replace(forecast.paths, noise=()), min(_MEAN_PATHS, fit.samples))
-    parts = anatomy.improvement_parts(quiet, ages).sel(year=forecast.years[1:])
+    quiet = decomposition.thinned(replace(forecast.paths, noise=()), min(_MEAN_PATHS, fit.samples))
+    parts = decomposition.improvement_parts(quiet, ages).sel(year=forecast.years[1:])
     if fit.model.background is None:  # A misfit's trends, by age, then belong with the baseline.
         parts["baseline"] = parts["total"] - parts["selection"]
     if follows_cohorts(fit):

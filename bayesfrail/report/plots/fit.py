@@ -6,16 +6,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator
 
 from bayesfrail import limits
-from bayesfrail.components.priors import Prior
 from bayesfrail.errors import ArgumentError, require_choice
-from bayesfrail.inference.result import Fit
-from bayesfrail.projection.overview import by_population
-from bayesfrail.projection.quantiles import interval_ends, quantile_bands
-from bayesfrail.projection.result import Forecast
-from bayesfrail.report import style
-from bayesfrail.report.plots import common
-from bayesfrail.report.records import has_priors
-from bayesfrail.report.style import INK, colour, pick
+from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.display import by_population
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.model.priors import Prior
+from bayesfrail.report.plots import common, style
+from bayesfrail.report.plots.style import INK, colour, pick
+from bayesfrail.report.summary_tables import has_priors
+from bayesfrail.valuation.quantiles import interval_ends, quantile_bands
 
 _AXES = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
 

@@ -1,0 +1,90 @@
+# The public names. `__init__.py` reads this list, and imports each name on first use.
+
+from . import errors as errors, limits as limits, math as math, parallel as parallel
+from .batching.running import batch as batch
+from .batching.workers import open_executor as open_executor
+from .data.example import example_data as example_data, example_parameters as example_parameters
+from .data.mortality_data import MortalityData as MortalityData, Source as Source
+from .data.readers.read import read as read
+from .errors import (
+    ArgumentError as ArgumentError,
+    BayesfrailError as BayesfrailError,
+    BayesfrailWarning as BayesfrailWarning,
+    BoundaryWarning as BoundaryWarning,
+    ConvergenceWarning as ConvergenceWarning,
+    DataError as DataError,
+    DataWarning as DataWarning,
+    FitError as FitError,
+    ForecastWarning as ForecastWarning,
+    LimitError as LimitError,
+    ModelError as ModelError,
+    ShockWarning as ShockWarning,
+    StorageError as StorageError,
+)
+from .evaluation.backtest.backtest import backtest as backtest
+from .evaluation.backtest.frailty_variance import (
+    VarianceBacktest as VarianceBacktest,
+    backtest_variance as backtest_variance,
+)
+from .evaluation.backtest.result import Backtest as Backtest
+from .evaluation.calibration import Calibration as Calibration, calibrate as calibrate
+from .evaluation.compare.compare import compare as compare
+from .evaluation.compare.result import Comparison as Comparison
+from .evaluation.compare.stacking import StackedForecast as StackedForecast
+from .evaluation.profile_likelihood import (
+    ProfileLikelihood as ProfileLikelihood,
+    profile_likelihood as profile_likelihood,
+)
+from .evaluation.validation import Validation as Validation, validate as validate
+from .fitting.diagnostics import Diagnostics as Diagnostics, Notice as Notice
+from .fitting.fit import fit as fit
+from .fitting.result import Fit as Fit
+from .forecasting.forecast import forecast as forecast
+from .forecasting.loading import load as load
+from .forecasting.result import Forecast as Forecast
+from .model import priors as priors
+from .model.baselines.age_period_cohort import AgePeriodCohort as AgePeriodCohort
+from .model.baselines.background import (
+    AgePattern as AgePattern,
+    Background as Background,
+    Constant as Constant,
+)
+from .model.baselines.base import Baseline as Baseline
+from .model.baselines.gompertz import Gompertz as Gompertz
+from .model.baselines.lee_carter import LeeCarter as LeeCarter
+from .model.baselines.li_lee import LiLee as LiLee
+from .model.baselines.logistic import Logistic as Logistic
+from .model.count_families import NegativeBinomial as NegativeBinomial, Poisson as Poisson
+from .model.custom_frailty import LaplaceFrailty as LaplaceFrailty
+from .model.dynamics.arima import ARIMA as ARIMA
+from .model.dynamics.changing_drift import ChangingDrift as ChangingDrift
+from .model.dynamics.random_walk import RandomWalk as RandomWalk
+from .model.forecast_skill import ForecastSkill as ForecastSkill
+from .model.frailty import (
+    Frailty as Frailty,
+    Gamma as Gamma,
+    InverseGaussian as InverseGaussian,
+    Stable as Stable,
+)
+from .model.misfit.settings import Misfit as Misfit
+from .model.model import Model as Model
+from .model.parameters import (
+    Constraint as Constraint,
+    Grid as Grid,
+    Parameter as Parameter,
+    Scalar as Scalar,
+)
+from .model.presets import preset as preset, preset_text as preset_text, presets as presets
+from .model.shocks import Shocks as Shocks
+from .report import plots as plots
+from .report.page import write_report as write_report
+from .report.summary import Summary as Summary, summarise as summarise
+from .report.workbook import write_workbook as write_workbook
+from .valuation.interest import YieldCurve as YieldCurve
+from .valuation.life_tables import LifeTables as LifeTables
+from .valuation.portfolio import Portfolio as Portfolio
+from .valuation.portfolio_value import Valuation as Valuation
+from .valuation.quantiles import quantiles as quantiles
+
+__version__: str
+__all__: list[str]

@@ -1,1 +1,0 @@
-"""Life tables, life expectancies and annuities as pure functions of labelled death rates."""

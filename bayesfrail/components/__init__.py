@@ -1,1 +1,0 @@
-"""Frailty laws, baselines, dynamics and priors, and the Model made of them."""

@@ -1,0 +1,1 @@
+"""From files and tables to labelled numbers, each with its place in the file."""

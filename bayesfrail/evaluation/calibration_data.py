@@ -1,0 +1,123 @@
+"""Simulated populations for calibration: parameters from the prior, then deaths age by age."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayesfrail.errors import ModelError
+from bayesfrail.fitting.mle.em import first_values
+from bayesfrail.model import priors
+from bayesfrail.model.baselines.base import Baseline
+from bayesfrail.model.model import Model
+from bayesfrail.model.parameters import Values
+from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.selection import fill_gaps
+
+_HIGHEST_RATE = 5.0
+_MOST_EXPECTED_DEATHS = 1e15
+_DRAWS_PER_KEPT = 20
+
+
+def simulate_deaths(surface: Surface, values: Values, rng: np.random.Generator) -> np.ndarray:
+    """Return deaths drawn from the model at the data's exposures, (population, year, age).
+
+    Under the pseudo-likelihood a cell's rate depends on the deaths at younger ages, and on no
+    others. Cells outside the likelihood keep the data's own deaths.
+    """
+    shape, data = surface.grid.shape, surface.data
+    deaths, exposure = (x.values.reshape(shape).copy() for x in (data.deaths, data.exposure))
+    usable = data.observed.values.reshape(shape)
+    usable = usable & ~np.isin(surface.grid.years, surface.shock_years)[:, None]
+    background = surface.background(values, surface.grid)
+    subtracted = surface.observed_hazard - surface.cohort_hazard(background)
+    p, rates = surface.count_values(values), np.zeros(shape)
+    for age in range(shape[-1]):
+        column = np.s_[..., age : age + 1]
+        hazard = surface.selection.accumulate(rates) + surface.entry_hazard - subtracted
+        expected = surface.exposure * surface.parts(values, hazard=hazard).rate
+        expected = np.fmin(np.where(surface.counted, expected, 0.0), _MOST_EXPECTED_DEATHS)
+        own = {name: np.broadcast_to(value, shape)[column] for name, value in p.items()}
+        drawn = surface.model.counts.draw(rng, expected[column], own)
+        deaths[column] = np.where(surface.counted[column], drawn, deaths[column])
+        rates[column] = fill_gaps(deaths[column] / np.where(usable, exposure, np.nan)[column])
+    return deaths
+
+
+def replicates(surface: Surface, count: int, seed: int) -> Iterator[tuple[Values, np.ndarray]]:
+    """Yield `count` draws of all parameters from the prior, each with deaths drawn from them.
+
+    A draw whose deaths no population could have is passed over. That choice looks at the deaths
+    alone, so the ranks of a correct posterior stay uniform.
+    """
+    from bayesfrail.fitting.pymc.graph import Graph, pm
+
+    graph = Graph(surface)
+    names = [name for name in graph.values if name not in surface.fixed]
+    variables, kept = [graph.values[name] for name in names], 0
+    for batch in range(_DRAWS_PER_KEPT):
+        rng = np.random.default_rng([seed, batch])
+        drawn = pm.draw(variables, count, int(rng.integers(2**31)), mode="FAST_COMPILE")
+        for row in range(count):
+            values = {name: np.asarray(d[row]) for name, d in zip(names, drawn, strict=True)}
+            with np.errstate(all="ignore"):
+                deaths = simulate_deaths(surface, values, rng)
+            by_age = np.where(surface.counted, deaths, 0.0).sum(axis=-2)
+            if (
+                by_age.any(axis=-1).all()
+                and (by_age <= _HIGHEST_RATE * surface.exposure.sum(-2)).all()
+            ):
+                yield {**surface.fixed, **values}, deaths
+                kept += 1
+                if kept == count:
+                    return
+    raise ModelError(
+        f"Fewer than 1 in {_DRAWS_PER_KEPT} draws from these priors give possible deaths: some at "
+        f"all, and rates below {_HIGHEST_RATE:g} a year. Give the baseline tighter priors."
+    )
+
+
+def narrowed(surface: Surface) -> tuple[Model, list[str]]:
+    """Return the model with its laws' default priors centred on the data, and those priors.
+
+    The defaults are wide enough for any population, so that most draws from them are of none.
+    """
+    model, changed = surface.model, []
+    typical = {scalar.name: np.asarray(scalar.typical) for scalar in surface.frailty_scalars}
+    rough = first_values(surface, typical)
+
+    def narrow(law: Baseline) -> Baseline:
+        changes = {}
+        for field in dataclasses.fields(law):  # type: ignore[arg-type]
+            prior = getattr(law, field.name)
+            if not isinstance(prior, priors.Normal) or prior != field.default:
+                continue
+            for parameter in law.parameters(surface.grid):
+                if parameter.prior is prior and not parameter.constraints:
+                    values = rough[parameter.name]
+                    spread = max(0.0 if parameter.is_index else values.std(), 0.2 * parameter.unit)
+                    mu, sigma = (float(f"{x:.3g}") for x in (values.mean(), spread))
+                    changes[field.name] = prior.replace(mu=mu, sigma=min(sigma, prior.sigma))
+                    changed.append(f"{parameter.name} {changes[field.name]!r}")
+        return law.replace(**changes)
+
+    baseline, backgrounds = narrow(model.baseline), tuple(map(narrow, model.backgrounds))
+    background = backgrounds[0] if len(backgrounds) == 1 else backgrounds or None
+    return model.replace(baseline=baseline, background=background, name=model.name), changed
+
+
+def require_same_constraints(one: Surface, other: Surface) -> None:
+    """Raise `ModelError` if a model's constraints differ between two sets of deaths."""
+    first, second = (
+        [
+            (name, [np.asarray(c.weights).tolist() for c in parameter.constraints])
+            for name, parameter in surface.parameters.items()
+        ]
+        for surface in (one, other)
+    )
+    if first != second:
+        raise ModelError(
+            "This baseline takes its constraints from the deaths, so its parameters would mean "
+            "something else in each replicate and cannot be ranked. Calibrate it with one factor, "
+            "or with fixed loadings."
+        )

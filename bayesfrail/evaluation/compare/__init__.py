@@ -1,0 +1,1 @@
+"""Models ranked on left-out years, and their stacked forecast."""

@@ -1,0 +1,1 @@
+"""The posterior mode, with the model's priors or with flat ones."""

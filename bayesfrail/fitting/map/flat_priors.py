@@ -1,0 +1,176 @@
+"""method="map" with flat priors: the likelihood of the PyMC graph, maximised by its gradient.
+
+It shares the model's formulas with method="mle", but neither its derivatives nor its optimiser.
+Nothing is compiled.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+
+from bayesfrail.errors import FitError
+from bayesfrail.fitting.diagnostics import NO_MAXIMUM, point_boundaries
+from bayesfrail.fitting.estimate import Estimate
+from bayesfrail.fitting.mle.missing_years import bridge_gaps
+from bayesfrail.fitting.newton import Objective, Peak, climb, maximise
+from bayesfrail.fitting.pymc.compilation import Kernel, clone_replace
+from bayesfrail.fitting.pymc.graph import Graph, pm, pt
+from bayesfrail.fitting.starting_values import frailty_starts, starting_values
+from bayesfrail.model.parameters import Scalar, Values
+from bayesfrail.model.rate_formula import Surface
+
+_TOLERANCE = 1e-6
+_ROUGH = 1e-3
+_NEARBY = 0.01
+_MOST_UPDATES = 500
+_MOST_HESSIANS = 200
+# Scalars are searched as asinh(value / _KNEE): a log scale that still reaches zero.
+_KNEE = 0.05
+
+
+class _Profile:
+    """The highest likelihood over the laws' parameters, as a function of the scalars.
+
+    With `plug_in`, H̃ is held while the laws are fitted, and then updated, until neither moves.
+    """
+
+    def __init__(self, surface: Surface, scalars: Sequence[Scalar], plug_in: bool) -> None:
+        self.surface, self.graph = surface, Graph(surface)
+        graph = self.graph
+        self.plug_in = plug_in and graph.hazard is not None
+        varying = {graph.values[name]: graph.values[name].type() for name in surface.parameters}
+        held = {graph.values[s.name]: graph.values[s.name].type(f"@{s.name}") for s in scalars}
+        if self.plug_in:
+            held[graph.hazard] = graph.hazard.type("@hazard")  # type: ignore[union-attr]
+        deaths = clone_replace(graph.deaths, varying | held)
+        likelihood = pm.logp(deaths, graph.model.rvs_to_values[graph.deaths]).sum()
+        inputs = list(varying.values())
+        self._kernel = Kernel(
+            inputs, [likelihood], lambda out: [*out, *pt.grad(out[0], inputs)], compiled=False
+        )
+        self._spaces = {}
+        for name, parameter in surface.parameters.items():
+            shape = surface.grid.shape_of(parameter)
+            point, basis = parameter.space(shape[-1] if parameter.along else 1)
+            self._spaces[name] = shape, point, basis * parameter.unit
+
+    def vector(self, values: Values) -> np.ndarray:
+        """Return the free coordinates of the laws' parameters."""
+        pieces = [
+            np.linalg.lstsq(basis, (np.reshape(values[name], (-1, len(point))) - point).T)[0].T
+            for name, (_, point, basis) in self._spaces.items()
+        ]
+        return np.concatenate([piece.ravel() for piece in pieces])
+
+    def values(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the laws' parameters."""
+        values, first = {}, 0
+        for name, (shape, point, basis) in self._spaces.items():
+            size = int(np.prod(shape)) // len(point) * basis.shape[1]
+            free = vector[first : first + size].reshape(-1, basis.shape[1])
+            values[name], first = (point + free @ basis.T).reshape(shape), first + size
+        return values
+
+    def solve(self, scalars: Values, near: Peak, tolerance: float, *, verify: bool) -> Peak:
+        """Return the laws' estimate for these scalars, setting out from one that is `near`.
+
+        With `verify`, a fresh Hessian must confirm that it is a maximum.
+        """
+        point, root = near.point, near.root
+        for update in range(1, _MOST_UPDATES):
+            objective = self.objective(scalars, point)
+            value, gradient = objective(point)
+            gap = float(np.linalg.norm(gradient @ root))
+            if gap < tolerance and not verify:
+                return Peak(point, value, root, True)
+            aim = max(tolerance, gap / 5 if self.plug_in else 0.0)
+            further = point
+            if gap >= tolerance and update % (25 if self.plug_in else 3):
+                further = climb(objective, point, root, aim / 2)
+            if further is point:
+                peak = maximise(objective, point, aim, root, _MOST_HESSIANS)
+                if not peak.converged or (peak.point is point and aim == tolerance):
+                    return peak
+                further, root = peak.point, peak.root
+            point = further
+        return Peak(point, value, root, False)
+
+    def objective(self, scalars: Values, at: np.ndarray) -> Objective:
+        """Return the likelihood of the free coordinates, with any held H̃ taken from `at`."""
+        surface = self.surface
+        known = self.graph.known | {f"@{name}": value for name, value in scalars.items()}
+        if self.plug_in:
+            known["@hazard"] = surface.cohort_hazard(
+                surface.background(self.values(at), surface.grid)
+            )
+        call = self._kernel.bind(known)
+
+        def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
+            value, *gradients = call(*self.values(vector).values())
+            spaces = zip(gradients, self._spaces.values(), strict=True)
+            pieces = [(g.reshape(-1, len(basis)) @ basis).ravel() for g, (_, _, basis) in spaces]
+            return float(value), np.concatenate(pieces)
+
+        return objective
+
+
+def flat_mode(surface: Surface, *, joint: bool) -> Estimate:
+    """Return the maximum of the likelihood: the paper's plug-in estimate unless `joint`."""
+    others = surface.model.counts.scalars()
+    scalars = [s for s in (*surface.frailty_scalars, *others) if s.estimated]
+    profile = _Profile(surface, scalars, plug_in=not joint)
+    with np.errstate(all="ignore"):
+        firsts = [_first(profile, scalars, start) for start in frailty_starts(surface)]
+        rough = [_search(profile, scalars, first, fine=False) for first in firsts]
+        peak, found = _search(profile, scalars, max(rough, key=lambda r: r[0].value), fine=True)
+    if not np.isfinite(peak.value):
+        raise FitError(
+            "The likelihood is not finite at any starting point. Leave out the ages or years with "
+            "almost no exposure, or use a smaller frailty variance."
+        )
+    values: Values = {**found, **profile.values(peak.point)}
+    values, bridged = bridge_gaps(surface, values)
+    notices = [*bridged, *point_boundaries(surface, {**surface.fixed, **values})]
+    notices += [] if peak.converged else [NO_MAXIMUM]
+    settings = {"estimator": "joint" if joint else "plug-in"}
+    return Estimate.point(surface, values, notices=tuple(notices), settings=settings)
+
+
+def _first(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tuple[Peak, Values]:
+    start = starting_values(profile.surface, frailty)
+    first, point = {scalar.name: start[scalar.name] for scalar in scalars}, profile.vector(start)
+    rough = maximise(profile.objective(first, point), point, _ROUGH, None, _MOST_HESSIANS)
+    return profile.solve(first, rough, _ROUGH, verify=False), first
+
+
+def _search(
+    profile: _Profile, scalars: Sequence[Scalar], best: tuple[Peak, Values], fine: bool
+) -> tuple[Peak, Values]:
+    """Search the profile without derivatives, roughly from afar or finely from nearby."""
+    tolerance, first = _TOLERANCE if fine else _ROUGH, best[1]
+    best = profile.solve(first, best[0], tolerance, verify=fine), first
+    if not scalars or not np.isfinite(best[0].value):
+        return best
+    sizes = [np.size(value) for value in first.values()]
+    ends = np.repeat([scalar.limits for scalar in scalars], sizes, axis=0)
+
+    def loss(searched: np.ndarray) -> float:
+        nonlocal best
+        pieces = np.split(np.clip(_KNEE * np.sinh(searched), *ends.T), np.cumsum(sizes)[:-1])
+        trial = {n: p.reshape(np.shape(first[n])) for n, p in zip(first, pieces, strict=True)}
+        peak = profile.solve(trial, best[0], tolerance, verify=False)
+        if peak.value > best[0].value:
+            best = peak, trial
+        return -peak.value
+
+    radii = (_NEARBY, 1e-5) if fine else (0.3, _NEARBY)
+    outcome = optimize.minimize(
+        loss,
+        np.arcsinh(np.concatenate([np.ravel(value) for value in first.values()]) / _KNEE),
+        method="COBYQA",
+        bounds=np.arcsinh(ends / _KNEE),
+        options=dict(zip(("initial_tr_radius", "final_tr_radius"), radii, strict=True)),
+    )
+    peak = profile.solve(best[1], best[0], tolerance, verify=fine)
+    return peak._replace(converged=peak.converged and outcome.success), best[1]

@@ -1,0 +1,75 @@
+"""method="map" with priors."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayesfrail.fitting.diagnostics import NO_MAXIMUM, Notice, posterior_boundaries
+from bayesfrail.fitting.estimate import Estimate
+from bayesfrail.fitting.newton import Peak, maximise, restricted
+from bayesfrail.fitting.nuts.posterior_mode import Centre, find_centres, scales_of
+from bayesfrail.fitting.progress import waiting
+from bayesfrail.fitting.pymc.graph import Graph
+from bayesfrail.fitting.pymc.log_density import Density
+from bayesfrail.model.rate_formula import Surface
+
+_TOLERANCE = 1e-5
+_COLLAPSE = 1.5
+
+
+class _Collapse(Exception):
+    """The search has reached a point where a volatility is on its way to zero."""
+
+
+def posterior_mode(surface: Surface, progress: bool = False) -> Estimate:
+    """Return the mode of the posterior density of the parameters as reported: no Jacobian."""
+    with waiting(progress):
+        density = Density(Graph(surface))
+        centre = find_centres(density)[0]
+    layout, held, notices = density.layout, np.zeros(0, int), []
+    try:
+        peak = _search(density, centre, held)
+    except _Collapse:
+        held = scales_of(density)
+        peak = _search(density, centre, held)
+        names = [b.parameter for b in layout.dynamics if np.isin(layout.places[b], held).any()]
+        notices.append(
+            Notice(
+                "note",
+                "The joint mode has an index with no volatility, because the data cannot resolve "
+                f"its yearly changes. So {', '.join(names)} are estimated with the indices "
+                "integrated out (Laplace's approximation), and the rest at their mode given those.",
+            )
+        )
+    if not peak.converged:
+        notices.append(NO_MAXIMUM)
+    notices += posterior_boundaries(surface, layout.values(_laplace_draws(density, centre)))
+    return Estimate.point(surface, layout.values(peak.point), notices=tuple(notices))
+
+
+def _search(density: Density, centre: Centre, held: np.ndarray) -> Peak:
+    with_jacobian, scales = density.objective(density.unguided()), scales_of(density)
+    highest = -np.inf
+
+    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal highest
+        (value, gradient), (extra, slope) = with_jacobian(x), density.layout.log_jacobian(x)
+        if value - extra > highest:
+            highest = value - extra
+            if np.any(np.abs(x - centre.x)[scales] > _COLLAPSE):
+                raise _Collapse
+        return value - extra, gradient - slope
+
+    x = centre.x.copy()
+    free = np.setdiff1d(np.arange(len(x)), held)
+    peak = maximise(restricted(objective, centre.x, free), x[free], _TOLERANCE)
+    x[free] = peak.point
+    return peak._replace(point=x)
+
+
+def _laplace_draws(density: Density, centre: Centre) -> np.ndarray:
+    """Return vectors in which each frailty parameter runs over its normal approximation."""
+    frailty = density.layout.where(density.layout.frailty)
+    scores = ndtri((np.arange(200) + 0.5) / 200)
+    x = np.tile(centre.x, (len(scores), 1))
+    x[:, frailty] += np.outer(scores, np.linalg.norm(centre.peak.root[frailty], axis=1))
+    return x

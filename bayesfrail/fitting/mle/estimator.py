@@ -1,0 +1,79 @@
+"""method="mle": the paper's estimators, from the choice of algorithm to the notices."""
+
+import numpy as np
+
+from bayesfrail.errors import ArgumentError, FitError, ModelError
+from bayesfrail.fitting.diagnostics import NO_MAXIMUM, Notice, point_boundaries
+from bayesfrail.fitting.estimate import Estimate
+from bayesfrail.fitting.mle import switching
+from bayesfrail.fitting.mle.missing_years import bridge_gaps
+from bayesfrail.fitting.mle.profile import Point, Profile
+from bayesfrail.model.count_families import Poisson
+from bayesfrail.model.rate_formula import Surface
+
+_SAME_DEVIANCE = 0.01
+
+
+def maximum_likelihood(surface: Surface, algorithm: str = "profile") -> Estimate:
+    """Return the maximum likelihood estimate; with frailty and background, the plug-in one."""
+    best, *others = maxima(surface, algorithm)
+    values, notices = bridge_gaps(surface, best.values)
+    notices += tuple(point_boundaries(surface, {**surface.fixed, **values}))
+    if not best.converged:
+        notices += (NO_MAXIMUM,)
+    names = Profile(surface).names
+    if len(names) > 1 and "frailty_variance" in names and values["frailty_variance"] == 0:
+        idle = " and ".join(name for name in names if name != "frailty_variance")
+        notices += (Notice("note", f"With no variance, {idle} has no effect: ignore its value."),)
+    for other in others:
+        if other.converged and other.deviance > best.deviance + _SAME_DEVIANCE:
+            where = ", ".join(f"{n} = {other.values[n]:.4g}" for n in names)
+            worse = other.deviance - best.deviance
+            message = (
+                f"There is a lower local maximum at {where}, worse by {worse:,.1f} in deviance."
+            )
+            notices += (Notice("note", message),)
+    settings = {"algorithm": algorithm}
+    if surface.model.frailty is not None and surface.model.backgrounds:
+        settings["estimator"] = "plug-in"
+    return Estimate.point(surface, values, notices=notices, settings=settings)
+
+
+def maxima(surface: Surface, algorithm: str = "profile") -> list[Point]:
+    """Return the maximum reached from each of the frailty law's starts, the best first."""
+    require_paper_model(surface)
+    frailty, found = surface.model.frailty, []
+    for start in frailty.starts() if frailty else [{}]:
+        profile = Profile(surface)
+        if algorithm == "profile":
+            found.append(profile.search(start))
+        elif surface.model.backgrounds and profile.names:
+            raise ArgumentError(
+                "Switching is for models without background: with one, it does not end at the "
+                'maximum of the profile likelihood. Use algorithm "profile".'
+            )
+        else:
+            found.append(switching.search(profile, start))
+    found.sort(key=lambda point: point.deviance - _SAME_DEVIANCE * point.converged)
+    if np.isinf(found[0].deviance):
+        raise FitError(
+            "The likelihood is not finite at any starting value. Leave out the ages with almost "
+            "no exposure, or use a smaller frailty variance."
+        )
+    return found
+
+
+def require_paper_model(surface: Surface) -> None:
+    """Raise `ModelError` unless the paper's algorithms can maximise this model's likelihood."""
+    model = surface.model
+    remedy = 'Use method "map" with flat priors, which maximises any likelihood'
+    if not isinstance(model.counts, Poisson):
+        raise ModelError(
+            f'Method "mle" is for Poisson deaths, and this model has {type(model.counts).__name__} '
+            f"counts. {remedy}, or a Poisson preset such as lee-carter."
+        )
+    if model.likelihood == "exact" and model.frailty is not None:
+        raise ModelError(
+            f'Method "mle" maximises the pseudo-likelihood, not the exact one. {remedy}, or set '
+            'likelihood to "pseudo".'
+        )

@@ -1,0 +1,1 @@
+"""The posterior by NUTS, in coordinates that make it easy to sample."""

@@ -1,0 +1,1 @@
+"""The PyMC graph, and all that touches the internals of PyTensor or nutpie."""

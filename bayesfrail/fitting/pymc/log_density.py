@@ -1,0 +1,211 @@
+"""The compiled log posterior density, in coordinates that suit the sampler.
+
+Two changes of variable lead from the sampler's z to PyMC's unconstrained vector x. First
+q = centre + root @ z. Then a `Guide` turns q into x. Both are inputs of the compiled function, and
+both have their Jacobian counted, so any choice of them leaves the posterior exactly as it is.
+"""
+
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.replace import clone_replace
+
+from bayesfrail.errors import FitError
+from bayesfrail.fitting.newton import Objective
+from bayesfrail.fitting.nuts.index_innovations import (
+    DIMENSIONS,
+    StepGuide,
+    StepPrior,
+    destandardise,
+)
+from bayesfrail.fitting.pymc.compilation import Kernel, structure
+from bayesfrail.fitting.pymc.graph import Block, Graph
+from bayesfrail.fitting.pymc.parameter_vector import Layout
+from bayesfrail.math import Array
+
+KERNELS: dict[Hashable, Kernel] = {}
+"""Every function compiled in this process, by the structure of its graph."""
+
+_LARGEST_LOG = 100.0
+_COMPILING = threading.Lock()
+
+
+class Guide(NamedTuple):
+    """The map from q to x, with q = 0 giving `anchor`.
+
+    A drift is known the better, the lower the volatility. So the lead coordinates are stretched
+    by √(1 + `widening` @ expm1(2q)); no coordinate has both a row and a column in that matrix.
+    Then come the `steps`, and the rest `follow` all of those.
+    """
+
+    anchor: np.ndarray
+    widening: np.ndarray
+    steps: Sequence[StepGuide]
+    follow: np.ndarray
+
+
+class Evaluation(NamedTuple):
+    """The density at one point, and the prior's precision-weighted mean and scale of each t."""
+
+    value: float
+    q_gradient: np.ndarray
+    x: np.ndarray
+    prior_pulls: np.ndarray
+    prior_scales: np.ndarray
+
+    @classmethod
+    def of(cls, packed: np.ndarray, root: np.ndarray) -> "Evaluation":
+        """Take apart what a bound density returned for this `root`."""
+        size, first = root.shape[0], 1 + root.shape[1]
+        vectors, priors = packed[first : first + 2 * size], packed[first + 2 * size :]
+        return cls(packed[0], *vectors.reshape(2, -1), *priors.reshape(2, -1))
+
+
+class Density:
+    """The log posterior density of a graph. Making one compiles it, unless that has been done."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.layout = graph, Layout(graph)
+        variables = [block.variable for block in self.layout.blocks]
+        key = structure([*variables, graph.deaths, *graph.densities])
+        with _COMPILING:
+            if key not in KERNELS:
+                KERNELS[key] = _compile(graph, self.layout)
+        self._kernel = KERNELS[key]
+
+    def unguided(self) -> Guide:
+        """Return the guide under which q is x."""
+        lead = len(self.layout.where(self.layout.lead))
+        steps, before = [], lead
+        for group in self.layout.groups:
+            size = len(self.layout.places[group[0]])
+            steps.append(StepGuide.identity(len(group), size, before))
+            before += len(group) * size
+        size = self.layout.size
+        follow = np.zeros((size - before, before))
+        return Guide(np.zeros(size), np.zeros((lead, lead)), steps, follow)
+
+    def bind(self, guide: Guide, likelihood_weight: float = 1.0) -> Callable[..., Any]:
+        """Return the function from (z, centre, root) to one packed vector.
+
+        That holds the log density, its gradient in z, and the other fields of an `Evaluation`.
+        `root` is in single precision, which keeps it in the processor's cache. That rounds q by a
+        ten-millionth of its distance from the centre; the density of q is in double precision.
+        """
+        layout = self.layout
+        known = {**self.graph.known, "@weight": likelihood_weight, "@follow": guide.follow}
+        known["@widening"] = guide.widening
+        for number, (block, place) in enumerate(layout.places.items()):
+            known[f"@shape{number}"] = np.array(block.shape[: block.variable.ndim], np.int64)
+            known[f"@anchor{number}"] = guide.anchor[place]
+        for number, steps in enumerate(guide.steps):
+            known |= {f"@{name}{number}": array for name, array in steps._asdict().items()}
+        return self._kernel.bind(known)
+
+    def evaluator(self, guide: Guide, weight: float = 1.0) -> Callable[[np.ndarray], Evaluation]:
+        """Return the function that evaluates the density at q."""
+        call, z = self.bind(guide, weight), np.zeros(0)
+        root = np.zeros((self.layout.size, 0), np.float32)
+        return lambda q: Evaluation.of(call(z, np.ascontiguousarray(q), root)[0], root)
+
+    def objective(self, guide: Guide, likelihood_weight: float = 1.0) -> Objective:
+        """Return the log density of q, with its gradient."""
+        evaluate = self.evaluator(guide, likelihood_weight)
+
+        def objective(q: np.ndarray) -> tuple[float, np.ndarray]:
+            found = evaluate(q)
+            return float(found.value), found.q_gradient
+
+        return objective
+
+    def verify(self, x: np.ndarray) -> None:
+        """Raise `FitError` unless the compiled likelihood at `x` is that of the NumPy formulas."""
+        with_data, without = (self.evaluator(self.unguided(), w)(x).value for w in (1.0, 0.0))
+        direct = self.graph.surface.log_density(self.layout.values(x)).sum()
+        if not np.isclose(with_data - without, direct, rtol=1e-6, atol=1e-3):
+            raise FitError(
+                f"The compiled log-likelihood is {with_data - without:.8g} where NumPy gives "
+                f"{direct:.8g}. Run `pytensor-cache purge` and fit again. If you wrote a "
+                "component, check that it computes the same from arrays as from tensors."
+            )
+
+
+def _known(name: str, ndim: int, dtype: str = "float64") -> Array:
+    return pt.tensor(f"@{name}", shape=(None,) * ndim, dtype=dtype)
+
+
+def _compile(graph: Graph, layout: Layout) -> Kernel:
+    model = graph.model
+    z, centre, root = pt.dvector(), pt.dvector(), pt.fmatrix()
+    q = centre + (root @ z.astype("float32")).astype("float64")
+
+    numbers = {block: number for number, block in enumerate(layout.blocks)}
+    anchors = {block: _known(f"anchor{number}", 1) for block, number in numbers.items()}
+
+    def split(vector: Array, groups: Sequence[Sequence[Block]]) -> list[Array]:
+        sizes = [sum((anchors[b].shape[0] for b in group), np.int64(0)) for group in groups]
+        if len(groups) < 2:
+            return [vector] * len(groups)
+        return pt.split(vector, pt.stack(sizes), n_splits=len(groups))
+
+    def join(vectors: Sequence[Array]) -> Array:
+        return pt.concatenate(vectors) if vectors else pt.zeros(0)
+
+    inputs: dict[Any, Array] = {}
+
+    def assign(blocks: Sequence[Block], shift: Array) -> Array:
+        """Give these blocks' value variables their anchors plus `shift`."""
+        vector = join([anchors[block] for block in blocks]) + shift
+        for block, piece in zip(blocks, split(vector, [[b] for b in blocks]), strict=True):
+            value = model.rvs_to_values[block.variable]
+            if value.ndim == 0:
+                piece = piece[0]
+            elif value.ndim > 1:
+                piece = piece.reshape(_known(f"shape{numbers[block]}", 1, "int64"), ndim=value.ndim)
+            inputs[value] = pt.specify_shape(piece, value.type.shape)
+        return vector
+
+    lead, *standardised, rest = split(q, [layout.lead, *([b] for b in layout.steps), layout.rest])
+    stretch = pt.sqrt(1 + _known("widening", 2) @ pt.expm1(2 * pt.minimum(lead, _LARGEST_LOG)))
+    before, log_determinant = [lead * stretch], pt.log(stretch).sum()
+    x = [assign(layout.lead, before[0])]
+    pulls: list[Array] = []
+    scales: list[Array] = []
+    standard = dict(zip(layout.steps, standardised, strict=True))
+    for number, (group, blocks) in enumerate(zip(graph.steps, layout.groups, strict=True)):
+        dims = DIMENSIONS._asdict()
+        guide = StepGuide(*(_known(f"{name}{number}", ndim) for name, ndim in dims.items()))
+        priors: list[StepPrior] = []
+        for block, mean, scale, _ in group:
+            mean, scale = model.replace_rvs_by_values([mean, scale])
+            earlier = [model.rvs_to_values[other.variable] for other in blocks[: len(priors)]]
+            loadings = pt.grad(mean.sum(), earlier, disconnected_inputs="ignore") if earlier else []
+            mean, scale, *loadings = (
+                part.ravel()
+                for part in clone_replace([mean, scale, *loadings], inputs, rebuild_strict=False)
+            )
+            mean = guide.inverse_axes @ (mean - anchors[block])
+            priors.append(StepPrior(mean, scale / guide.scale, loadings))
+            assign([block], 0.0)  # Later means are taken with these steps at their anchor.
+        shifts, log_jacobian, prior_pulls = destandardise(
+            guide, priors, [standard[block] for block in blocks], join(before)
+        )
+        x += [assign([block], guide.axes @ t) for block, t in zip(blocks, shifts, strict=True)]
+        before, log_determinant = before + shifts, log_determinant + log_jacobian
+        pulls, scales = pulls + prior_pulls, scales + [prior.scale for prior in priors]
+    x.append(assign(layout.rest, rest + _known("follow", 2) @ join(before)))
+
+    *prior_terms, likelihood = model.logp([*model.free_RVs, graph.deaths], sum=False)
+    total = pt.add(*(term.sum() for term in prior_terms), _known("weight", 0) * likelihood.sum())
+    total = clone_replace(total, inputs, rebuild_strict=False) + log_determinant
+
+    def derive(outputs: list[Array]) -> list[Array]:
+        gradient = pt.grad(outputs[0], centre)
+        z_gradient = (gradient.astype("float32") @ root).astype("float64")
+        return [pt.concatenate([outputs[0][None], z_gradient, gradient, *outputs[1:]])]
+
+    outputs = [total, *x, *pulls, *scales]
+    return Kernel([z, centre, root], outputs, derive, compiled=True)

@@ -1,0 +1,285 @@
+"""The Fit: a model's estimates on a window of data."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesfrail import limits
+from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.display import html_table, text_table
+from bayesfrail.errors import ArgumentError
+from bayesfrail.files import PathLike
+from bayesfrail.fitting import rhat_ess, storage
+from bayesfrail.fitting.diagnostics import Diagnostics, columns, element_names
+from bayesfrail.model.count_families import unit_deviance
+from bayesfrail.model.model import Model
+from bayesfrail.model.parameters import Values
+from bayesfrail.model.priors import Prior
+from bayesfrail.model.rate_formula import Parts, Surface
+from bayesfrail.simulate.blocks import blocks, spaced
+
+_DRAWS_IN_MEANS = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The result of `bf.fit`. Arrays over cells are ([population,] year, age).
+
+    Attributes:
+        model, data, history: What was fitted.
+        method: "nuts", "map" or "mle".
+        seed: The seed that was given, or the one that was drawn.
+        posterior: The estimated parameters, (chain, draw, ...). A point fit has one draw.
+        diagnostics: Whether the fit can be trusted.
+        sample_stats: The sampler's statistics, (chain, draw); empty for a point fit.
+        settings: How the method was run.
+        extras: Further labelled results of the method or the model, by name.
+        versions: The packages that made the fit.
+    """
+
+    model: Model
+    data: MortalityData
+    method: str
+    seed: int
+    posterior: xr.Dataset
+    diagnostics: Diagnostics
+    sample_stats: xr.Dataset = field(default_factory=xr.Dataset)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    extras: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    history: MortalityData | None = None
+    versions: Mapping[str, str] = field(default_factory=storage.package_versions)
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The model laid over the data, which holds the formulas. Not part of the stable API."""
+        return Surface(self.model, self.data, self.history)
+
+    @property
+    def samples(self) -> int:
+        """The number of draws over all chains; 1 for a point fit."""
+        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """Every parameter, fixed ones included, as (sample, ...): the chains end to end."""
+        surface, count = self.surface, self.samples
+        variables = {
+            name: (("sample", *surface.dims_of(name)), np.broadcast_to(v, (count, *v.shape)))
+            for name, v in surface.fixed.items()
+        }
+        for name, v in self.posterior.items():
+            variables[name] = (("sample", *v.dims[2:]), v.values.reshape(count, *v.shape[2:]))  # type: ignore
+        coords = {k: v for k, v in self.posterior.coords.items() if k not in ("chain", "draw")}
+        return xr.Dataset(variables, {"sample": np.arange(count), **coords})
+
+    @cached_property
+    def estimates(self) -> xr.Dataset:
+        """The mode, or the posterior mean, of every parameter; fixed ones at their values."""
+        means = self.draws.mean("sample", skipna=False)
+        return means.assign({n: (means[n].dims, v) for n, v in self.surface.fixed.items()})
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The prior of each estimated parameter, with the defaults filled in for these data."""
+        scalars = {s.name: s.setting for s in self.surface.scalars.values() if s.estimated}
+        return scalars | {
+            name: parameter.prior
+            for name, parameter in self.surface.parameters.items()
+            if not (parameter.is_index and parameter.constraints)
+        }
+
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """The fitted death rates per person-year; for a posterior, their mean.
+
+        Means of this and the three parts below are over 1,000 evenly spaced draws. Cells of
+        cohorts that the model leaves out are NaN.
+        """
+        return self._mean("rate", lambda parts: parts.rate)
+
+    @cached_property
+    def mean_frailty(self) -> xr.DataArray:
+        """The mean frailty of survivors at the start of each cell; 1 without frailty."""
+        return self._mean("mean_frailty", lambda parts: np.exp(parts.log_mean_frailty))
+
+    @cached_property
+    def baseline_rates(self) -> xr.DataArray:
+        """The death rates per person-year of a person with frailty one, without background."""
+        return self._mean("baseline_rate", lambda parts: np.exp(parts.log_baseline))
+
+    @cached_property
+    def background_rates(self) -> xr.DataArray:
+        """The death rates per person-year that frailty does not affect; 0 without background."""
+        return self._mean("background_rate", lambda p: 0 if p.background is None else p.background)
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """The Poisson deviance residuals at `rates`; NaN for cells outside the likelihood."""
+        surface = self.surface
+        expected = surface.exposure * self.rates.values
+        size = np.sqrt(np.maximum(unit_deviance(surface.deaths, expected), 0))
+        signed = np.where(surface.counted, np.sign(surface.deaths - expected) * size, np.nan)
+        return surface.label_cells(signed, "residual")
+
+    @cached_property
+    def deviance(self) -> float:
+        """The Poisson deviance at `rates`."""
+        surface = self.surface
+        expected = (surface.exposure * self.rates.values)[surface.counted]
+        return float(unit_deviance(surface.deaths[surface.counted], expected).sum())
+
+    @property
+    def parameter_count(self) -> int:
+        """The number of parameters of the likelihood, less the constraints."""
+        return self.surface.free_parameters
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion of a fit without priors."""
+        return self._criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion of a fit without priors, counting each cell as one observation."""
+        return self._criterion(float(np.log(self.surface.counted.sum())))
+
+    def rate_draws(self, samples: int | None = None) -> xr.DataArray:
+        """Return the fitted rates of evenly spaced draws (all by default), (sample, ...)."""
+        cells = self._each(lambda values: self.surface.parts(values).rate, samples)
+        cells[:, ~self.surface.covered] = np.nan
+        return self.surface.label_cells(cells, "rate", ("sample",))
+
+    def log_likelihood(self, samples: int | None = None) -> xr.DataArray:
+        """Return each cell's log-likelihood, (sample, ...); NaN for cells outside it."""
+        cells = self._each(self.surface.log_density, samples)
+        cells[:, ~self.surface.counted] = np.nan
+        return self.surface.label_cells(cells, "deaths", ("sample",))
+
+    def posterior_predictive(
+        self, samples: int | None = None, *, seed: int | None = None
+    ) -> xr.DataArray:
+        """Return deaths drawn at the observed exposures and selection, (sample, ...).
+
+        Cells outside the likelihood are NaN. The seed defaults to the fit's.
+        """
+        surface = self.surface
+        rng = np.random.default_rng(
+            self.seed if seed is None else limits.whole_number("seed", seed, 0)
+        )
+
+        def draw(values: Values) -> np.ndarray:
+            expected = surface.exposure * surface.parts(values).rate
+            return self.model.counts.draw(rng, expected, surface.count_values(values))
+
+        cells = self._each(draw, samples)
+        cells[:, ~surface.counted] = np.nan
+        return surface.label_cells(cells, "deaths", ("sample",))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The ArviZ object: an `InferenceData` in ArviZ 0, an `xarray.DataTree` in ArviZ 1."""
+        return self.to_arviz()
+
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: bool = False,
+        posterior_predictive: bool = False,
+        seed: int | None = None,
+    ) -> Any:
+        """Return `idata`, with the groups that are asked for, each (chain, draw, ...)."""
+        from bayesfrail.fitting.pymc.versions import arviz_object
+
+        groups = storage.arviz_groups(self.posterior, self.sample_stats, self.data)
+        if log_likelihood:
+            groups["log_likelihood"] = self._by_chain(self.log_likelihood())
+        if posterior_predictive:
+            groups["posterior_predictive"] = self._by_chain(self.posterior_predictive(seed=seed))
+        return arviz_object(groups)
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """Return one row for each element of each estimated parameter.
+
+        The column `estimate` is the mode or the posterior mean. A posterior adds `sd`, `lower`
+        and `upper` (the central interval of probability `level`), `ess_bulk`, `ess_tail` and
+        `r_hat`.
+        """
+        if not 0 < level < 1:
+            raise ArgumentError(f"level must be between 0 and 1, such as 0.9, not {level!r}.")
+        draws = columns(self.posterior)
+        table = {"estimate": draws.mean(axis=(0, 1))}
+        if self.samples > 1:
+            lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=(0, 1))
+            rhat, ess = rhat_ess.mixing(draws)
+            table |= {"sd": draws.std(axis=(0, 1), ddof=1), "lower": lower, "upper": upper}
+            table |= {"ess_bulk": ess, "ess_tail": rhat_ess.tail_ess(draws), "r_hat": rhat}
+        return pd.DataFrame(table, pd.Index(element_names(self.posterior), name="parameter"))
+
+    def replace(self, **changes: Any) -> "Fit":
+        """Return a copy with these attributes changed."""
+        return replace(self, **changes)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write one NetCDF file, whole or not at all, that `bf.load`, ArviZ and xarray open."""
+        storage.write(path, storage.fit_groups(self), "fit", overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return text_table(f"Fit of {self.model.name or 'a model'}", self._facts())
+
+    def _repr_html_(self) -> str:
+        return html_table(f"Fit of {self.model.name or 'a model'}", self._facts())
+
+    def _facts(self) -> dict[str, str]:
+        years, ages = self.data.years, self.data.ages
+        flat = " with flat priors" if self.settings.get("priors") == "flat" else ""
+        facts = {
+            "data": f"{self.data.label}, {years[0]}–{years[-1]}, ages {ages[0]}–{ages[-1]}",
+            "method": f"{self.method}{flat}, {self.diagnostics}",
+            "deviance": f"{self.deviance:,.1f} with {self.parameter_count} parameters",
+        }
+        for scalar in self.surface.frailty_scalars:
+            draws = self.draws[scalar.name].values
+            facts[scalar.name] = f"{draws.mean():.4g}"
+            if scalar.name in self.surface.fixed:
+                facts[scalar.name] += " (fixed)"
+            elif self.samples > 1 and scalar.estimated:
+                low, high = np.quantile(draws, [0.05, 0.95])
+                facts[scalar.name] += f" (90% interval {low:.4g} to {high:.4g})"
+        for code, message in self.diagnostics.notices:
+            facts[code] = f"{facts.get(code, '')} {message}".strip()
+        return facts
+
+    def _blocks(self, samples: int) -> Iterator[tuple[slice, Values]]:
+        return blocks(self.draws, spaced(self.samples, samples), self.surface.counted.size)
+
+    def _each(self, formula: Callable[[Values], Any], samples: int | None) -> np.ndarray:
+        count = self.samples if samples is None else limits.whole_number("samples", samples, 1)
+        limits.check_size("This array", count * self.surface.counted.size, "Ask for fewer samples.")
+        cells = np.empty((count, *self.surface.grid.shape))
+        for rows, values in self._blocks(count):
+            cells[rows] = formula(values)
+        return cells
+
+    def _mean(self, name: str, piece: Callable[[Parts], Any]) -> xr.DataArray:
+        surface, count = self.surface, min(self.samples, _DRAWS_IN_MEANS)
+        total = np.zeros(surface.grid.shape)
+        for rows, values in self._blocks(count):
+            shape = (rows.stop - rows.start, *total.shape)
+            total += np.broadcast_to(piece(surface.parts(values)), shape).sum(axis=0)
+        return surface.label_cells(np.where(surface.covered, total / count, np.nan), name)
+
+    def _by_chain(self, cells: xr.DataArray) -> xr.Dataset:
+        leading = {dim: self.posterior[dim].values for dim in ("chain", "draw")}
+        values = cells.values.reshape(*map(len, leading.values()), *cells.shape[1:])
+        coords = leading | {dim: cells[dim].values for dim in self.surface.grid.dims}
+        return xr.Dataset({"deaths": (tuple(coords), values)}, coords)
+
+    def _criterion(self, penalty: float) -> float:
+        if self.method != "mle" and self.settings.get("priors") != "flat":
+            raise ArgumentError('AIC and BIC need a maximum likelihood fit. Use method="mle".')
+        return -2 * float(self.log_likelihood().sum()) + penalty * self.parameter_count

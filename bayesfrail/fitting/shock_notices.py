@@ -1,0 +1,83 @@
+"""What a fit has to say about shock years, whether or not its model leaves them out."""
+
+import numpy as np
+import xarray as xr
+
+from bayesfrail.data.ranges import spans
+from bayesfrail.fitting.diagnostics import Notice
+from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.shocks import courses, find_shocks, last_fall
+
+
+def findings(surface: Surface) -> tuple[list[Notice], dict[str, xr.Dataset]]:
+    """Return the notices, and the table of the years left out if there are any."""
+    data, left_out = surface.data, surface.shock_years
+    named = set(surface.model.shocks.years if surface.model.shocks else ())
+    last = int(data.years[surface.last_counted])
+    notices = []
+    if outside := sorted(named - set(data.years.tolist())):
+        message = f"Shock years outside the window have no effect: {spans(outside)}."
+        notices.append(Notice("note", message))
+    if listed := sorted(named.intersection(left_out)):
+        notices.append(Notice("note", f"Left out as shock years, on request: {spans(listed)}."))
+    if found := sorted(set(left_out) - named):
+        notices.append(_found(found, last))
+    notices += _last_year(surface, last)
+    if not left_out:
+        return notices, {}
+    columns = {"excess": _excess(surface), "named": [int(year in named) for year in left_out]}
+    table = xr.Dataset({k: ("year", v) for k, v in columns.items()}, {"year": list(left_out)})
+    return notices, {"shocks": table}
+
+
+def _found(years: list[int], last: int) -> Notice:
+    message = f"Mortality in {spans(years)} looks like a passing shock, and was left out."
+    if years[-1] < last:
+        return Notice("note", message)
+    return Notice(
+        "shock",
+        f"{message} The forecast carries on from {last} as if it had passed, which the data cannot "
+        "yet confirm. To accept that, name the years (--shock-years, or model.with_shock_years). "
+        "If the rise will last, set detect to false in the model's shocks.",
+    )
+
+
+def _last_year(surface: Surface, last: int) -> list[Notice]:
+    """Report a last counted year that is far off the course of the years before it."""
+    rises = find_shocks(surface.data)
+    if last in rises:
+        first = last
+        while first - 1 in rises:
+            first -= 1
+        run = str(last) if first == last else f"{first}-{last}"
+        message = (
+            f"{last} looks like a shock: mortality is {np.expm1(rises[last]):.0%} above its "
+            "earlier course, and the forecast carries that on for ever. End the window in "
+            f"{first - 1}, or leave the shock out with --shock-years {run} (in Python, "
+            f"model.with_shock_years({list(range(first, last + 1))}))."
+        )
+    elif fall := last_fall(surface.data.without_years(surface.shock_years)):
+        message = (
+            f"{last} looks like a shock: mortality is {-np.expm1(-fall):.0%} below its earlier "
+            "course, and the forecast carries that on. Check that the year's deaths are complete, "
+            f"and if not, end the window in {last - 1}."
+        )
+    else:
+        return []
+    return [Notice("shock", message)]
+
+
+def _excess(surface: Surface) -> np.ndarray:
+    """Return how far each shock year's log death rate lies above the ordinary years' course.
+
+    With several populations it is their mean. It is NaN for a year with no data.
+    """
+    years, rises = np.array(surface.shock_years), []
+    for course in courses(surface.data):
+        ordinary = ~np.isin(course.years, years)
+        if ordinary.any():
+            level = course.level - course.drift * course.years
+            above = level - np.interp(course.years, course.years[ordinary], level[ordinary])
+            by_year = dict(zip(course.years, above, strict=True))
+            rises.append([by_year.get(year, np.nan) for year in years])
+    return np.mean(rises, axis=0) if rises else np.full(len(years), np.nan)

@@ -1,0 +1,135 @@
+"""The weights of the frailty variance: its prior, times its tempered skill inside the window."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesfrail.errors import BayesfrailError
+from bayesfrail.fitting.diagnostics import Diagnostics
+from bayesfrail.fitting.estimate import Estimate
+from bayesfrail.fitting.mle.em import fit_laws
+from bayesfrail.fitting.mle.estimator import maximum_likelihood
+from bayesfrail.fitting.mle.missing_years import bridge_gaps
+from bayesfrail.fitting.result import Fit
+from bayesfrail.model.count_families import Poisson, unit_deviance
+from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.shocks import Shocks
+from bayesfrail.simulate.paths import Paths
+
+_TRIED = np.linspace(-3.0, 3.0, 7)
+_WEIGHED = np.linspace(-3.0, 3.0, 121)
+"""The variances that are back-tested, and those that are weighed, as the prior's normal scores."""
+
+_FEWEST_FITTED = 5
+
+
+class Weights(NamedTuple):
+    """The variances, their `prior` and final `weight`, and the origins that gave the `score`."""
+
+    variance: np.ndarray
+    prior: np.ndarray
+    score: np.ndarray
+    weight: np.ndarray
+    origins: list[int]
+
+    def nodes(self, count: int) -> np.ndarray:
+        """Return the mean variance in each of `count` equally likely slices of the weights."""
+        mass = np.cumsum([0.0, *self.weight])
+        moment = np.cumsum([0.0, *(self.weight * self.variance)])
+        return count * np.diff(np.interp(np.linspace(0, 1, count + 1), mass, moment))
+
+
+def weigh(surface: Surface) -> Weights:
+    """Return the weights for a model whose variance is a `ForecastSkill`."""
+    from scipy.interpolate import CubicSpline
+
+    skill = surface.model.skill
+    assert skill is not None
+    prior = skill.prior.to_scipy()
+    tried, variance = (prior.ppf(special.ndtr(scores)) for scores in (_TRIED, _WEIGHED))
+    deviance, used = np.zeros(len(tried)), []
+    for origin in _origins(surface, skill.origins) if skill.evidence else ():
+        try:
+            with np.errstate(all="ignore"):
+                found = _deviances(surface, origin, tried, skill.horizon)
+        except (BayesfrailError, np.linalg.LinAlgError):
+            continue  # The years to this origin are too few or too sparse for the model.
+        if np.isfinite(found).sum() > 2:
+            deviance += found
+            used.append(origin)
+
+    score = np.zeros(len(variance))
+    if used and (known := np.isfinite(deviance) & (deviance > 0)).sum() > 2:
+        curve = CubicSpline(_TRIED[known], np.log(deviance[known]), extrapolate=False)(_WEIGHED)
+        score = -skill.evidence / 2 * np.expm1(curve - np.nanmin(curve))
+    else:
+        used = []
+    log_prior = -(_WEIGHED**2) / 2
+    weight = special.softmax(log_prior + np.nan_to_num(score, nan=-np.inf))
+    return Weights(variance, special.softmax(log_prior), score, weight, used)
+
+
+def _origins(surface: Surface, count: int) -> list[int]:
+    years = surface.grid.years[surface.counted.any(axis=(0, 2))]
+    held_out = np.rint(np.arange(1, count + 1) * (len(years) // 2) / count).astype(int)
+    return sorted({int(years[-1 - n]) for n in held_out if 0 < n <= len(years) - _FEWEST_FITTED})
+
+
+def _deviances(surface: Surface, origin: int, variances: np.ndarray, horizon: int) -> np.ndarray:
+    """Return the deviance of each variance's central forecast of the window after `origin`."""
+    model = surface.model.replace(
+        counts=Poisson(), likelihood="pseudo", shocks=Shocks(surface.shock_years, detect=False)
+    )
+    data = surface.data.select(years=(surface.grid.years[0], origin))
+    earlier, found = Surface(model, data, surface.history), {}
+    for place, variance in enumerate(variances):
+        values = _most_likely(earlier, float(variance))
+        if values is None:
+            break  # Larger variances are no easier to fit, and a failure is slow.
+        found[place] = values
+    deviances = np.full(len(variances), np.nan)
+    if not found:
+        return deviances
+
+    # The variances are forecast together, as the draws of one fit.
+    rows = list(found.values())
+    draws = {name: np.concatenate([row[name] for row in rows], axis=1) for name in rows[0]}
+    posterior = earlier.label_values(draws, ("chain", "draw"))
+    extras = {"misfit": xr.Dataset(model.misfit.typical_scales())} if model.misfit else {}
+    fit = Fit(
+        model,
+        data,
+        "mle",
+        0,
+        posterior,
+        Diagnostics(np.nan),
+        extras=extras,
+        history=surface.history,
+    )
+    vars(fit)["surface"] = earlier
+    later = np.s_[:, len(data.years) : len(data.years) + horizon]
+    deaths, exposure = surface.deaths[later], surface.exposure[later]
+    rates = Paths(fit, fit.draws, deaths.shape[1], 0, (), model.jump_off).rates().values
+    expected = exposure * rates.reshape(-1, *deaths.shape)
+    # At an age with under a death a year, a fit without priors is too wild to judge anything by.
+    judged = earlier.deaths.mean(axis=1, keepdims=True) >= 1
+    cells = np.where(judged, unit_deviance(deaths, expected), 0.0)
+    deviances[list(found)] = cells.sum(axis=(1, 2, 3))
+    return deviances
+
+
+def _most_likely(surface: Surface, variance: float) -> dict[str, np.ndarray] | None:
+    """Return the Poisson estimate given the variance, each value (1, 1, ...), if there is one."""
+    given = {"frailty_variance": np.array(variance)}
+    if any(scalar.estimated for scalar in surface.frailty_scalars):
+        model = surface.model.with_frailty_variance(variance)
+        found = maximum_likelihood(Surface(model, surface.data, surface.history))
+        if any(notice.code == "convergence" for notice in found.notices):
+            return None
+        return {**found.values, "frailty_variance": np.full((1, 1), variance)}
+    values, converged = fit_laws(surface, given)
+    if not converged:
+        return None
+    return dict(Estimate.point(surface, bridge_gaps(surface, values)[0]).values)

@@ -1,0 +1,1 @@
+"""`forecast`, the `Forecast` and its file."""

@@ -1,0 +1,100 @@
+"""`forecast`: from a fit to future death rates."""
+
+import warnings
+from collections.abc import Collection
+
+import numpy as np
+
+from bayesfrail import limits
+from bayesfrail.data.ranges import spans
+from bayesfrail.errors import ArgumentError, FitError, ForecastWarning, require_choice
+from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.model.model import JUMP_OFFS
+from bayesfrail.simulate.blocks import spaced
+from bayesfrail.simulate.paths import Paths, jump_off_rates
+
+NOISE = ("process", "misfit")
+POINT_FIT_PATHS = 1000
+
+_ABSURD_RATE = 5.0
+_ABSURD_RISE = 100.0
+
+
+def forecast(
+    fit: Fit,
+    horizon: int = 50,
+    *,
+    seed: int | None = None,
+    samples: int | None = None,
+    jump_off: str | None = None,
+    noise: Collection[str] = NOISE,
+) -> Forecast:
+    """Forecast death rates. Each path takes its parameters from one draw of the fit.
+
+    Args:
+        fit: A posterior, whose paths carry parameter and process uncertainty, or a point fit,
+            whose paths carry process uncertainty only.
+        horizon: Years after the last fitted one.
+        seed: The same seed gives the same paths. It defaults to the fit's.
+        samples: The number of paths: by default one for each draw, or 1,000 for a point fit.
+        jump_off: Replaces the model's own: "model", "fitted", "observed" or "smoothed".
+        noise: The sources of future randomness to include, of "process" and "misfit".
+    """
+    if not isinstance(fit, Fit):
+        raise ArgumentError(f"forecast takes the result of bf.fit, not {type(fit).__name__}.")
+    horizon = limits.whole_number("horizon", horizon, 1, limits.MAX_HORIZON)
+    if samples is None:
+        samples = fit.samples if fit.samples > 1 else POINT_FIT_PATHS
+    samples = limits.whole_number("samples", samples, 1, limits.MAX_DRAWS)
+    seed = fit.seed if seed is None else limits.whole_number("seed", seed, 0)
+    jump_off = fit.model.jump_off if jump_off is None else jump_off
+    require_choice("jump_off", jump_off, JUMP_OFFS)
+    noise = (noise,) if isinstance(noise, str) else tuple(noise)
+    for source in noise:
+        require_choice("source of noise", source, NOISE)
+    size = samples * int(np.prod(fit.surface.grid.future(horizon).shape))
+    limits.check_size("The forecast", size, "Ask for fewer samples or a shorter horizon.")
+    if jump_off == "observed":
+        _warn_of_empty_cells(fit)
+    draws = fit.draws.isel(sample=spaced(fit.samples, samples))
+    with np.errstate(all="ignore"):
+        result = Forecast.from_paths(Paths(fit, draws, horizon, seed, noise, jump_off))
+    _check_rates(result)
+    return result
+
+
+def _check_rates(result: Forecast) -> None:
+    """Refuse rates that are not finite, and warn of central ones that no population has."""
+    ages, fitted = result.fit.data.ages, result.fit.rates.max("year")
+    remedy = (
+        "Leave out the ages with few deaths and the years of war or epidemic, use priors (method "
+        '"nuts"), or forecast fewer years.'
+    )
+    largest = result.rates.values.reshape(-1, len(ages)).max(axis=0)
+    if not np.isfinite(largest).all():
+        raise FitError(
+            f"The forecast runs to rates that are not finite at age "
+            f"{spans(ages[~np.isfinite(largest)])}. {remedy}"
+        )
+    absurd = result.central > np.minimum(_ABSURD_RATE, _ABSURD_RISE * fitted)
+    if (wild := ages[absurd.values.reshape(-1, len(ages)).any(axis=0)]).size:
+        warnings.warn(
+            f"Do not trust this forecast: at age {spans(wild)} its central rate passes "
+            f"{_ABSURD_RATE:g} deaths a person-year, or {_ABSURD_RISE:g} times the highest fitted "
+            f"rate. {remedy}",
+            ForecastWarning,
+            stacklevel=3,
+        )
+
+
+def _warn_of_empty_cells(fit: Fit) -> None:
+    ages = fit.data.ages[np.isnan(jump_off_rates(fit)).any(axis=(0, 1))]
+    if ages.size:
+        warnings.warn(
+            f"No deaths were observed in {fit.data.years[fit.surface.last_counted]} at age "
+            f"{spans(ages)}, so the forecast starts from smoothed rates there. With few deaths, "
+            'the jump-off "smoothed" is better at every age.',
+            ForecastWarning,
+            stacklevel=3,
+        )

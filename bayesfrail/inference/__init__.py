@@ -1,1 +1,0 @@
-"""Estimation: the PyMC graph, its mode, NUTS and maximum likelihood; the Fit."""

@@ -1,1 +1,0 @@
-"""The posterior: its compiled density, its mode, and NUTS."""

@@ -1,0 +1,1 @@
+"""What a model is: frailty, selection, baselines, dynamics, priors, and the rate formula."""

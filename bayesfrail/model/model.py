@@ -1,0 +1,180 @@
+"""The Model: an immutable choice of components, free of data."""
+
+import tomllib
+from collections.abc import Iterable
+from dataclasses import KW_ONLY
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import tomli_w
+
+from bayesfrail import limits
+from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.display import html_table, text_table
+from bayesfrail.errors import LimitError, ModelError, require_choice
+from bayesfrail.files import PathLike, atomic_path
+from bayesfrail.model.baselines.base import Baseline
+from bayesfrail.model.component import Component, from_table, require_type
+from bayesfrail.model.count_families import Counts, Poisson
+from bayesfrail.model.forecast_skill import ForecastSkill
+from bayesfrail.model.frailty import Frailty
+from bayesfrail.model.misfit.settings import Misfit
+from bayesfrail.model.selection import SELECTIONS
+from bayesfrail.model.shocks import Shocks
+
+JUMP_OFFS = ("model", "fitted", "observed", "smoothed")
+
+
+class Model(Component, abstract=True):
+    """A mortality model: rate = mean frailty × baseline + background.
+
+    Attributes:
+        baseline: The death rate of a person with frailty one.
+        frailty: The frailty law, or None.
+        selection: Whether survivors are followed along their "cohort" or within each "period".
+        background: A law, or several, for deaths that frailty does not affect; or None.
+        counts: The distribution of deaths about their expected number.
+        likelihood: "pseudo" takes selection from the observed rates, as the paper does; "exact"
+            takes it from the baseline's own rates.
+        misfit: A process that carries what the baseline misses into the forecast, or None.
+        shocks: How years such as a pandemic's are kept out of the trend, or None.
+        jump_off: Where forecasts start. "fitted", "observed" and "smoothed" continue from those
+            rates in the last year that is not a shock. "model" adjusts nothing: it is the paper's
+            formula, or with a misfit process the same as "smoothed".
+        name: A short name for results.
+        description: One line on what the model is for.
+    """
+
+    baseline: Baseline
+    frailty: Frailty | None = None
+    selection: Literal["cohort", "period"] = "cohort"
+    _: KW_ONLY
+    background: Baseline | tuple[Baseline, ...] | None = None
+    counts: Counts = Poisson()
+    likelihood: Literal["pseudo", "exact"] = "pseudo"
+    misfit: Misfit | None = None
+    shocks: Shocks | None = None
+    jump_off: str = "model"
+    name: str = ""
+    description: str = ""
+
+    def check(self) -> None:
+        """Require each part to be of its kind."""
+        _require_part("baseline", self.baseline, Baseline, "LeeCarter", "lee-carter")
+        _require_part("counts", self.counts, Counts, "Poisson", "poisson")
+        if self.frailty is not None:
+            _require_part("frailty", self.frailty, Frailty, "Gamma", "gamma")
+        for law in self.backgrounds:
+            _require_part("background", law, Baseline, "Constant", "constant")
+        if self.misfit is not None:
+            _require_part("misfit", self.misfit, Misfit, "Misfit", "misfit")
+        if self.shocks is not None:
+            _require_part("shocks", self.shocks, Shocks, "Shocks", "shocks")
+        require_choice("selection", self.selection, SELECTIONS, ModelError)
+        require_choice("likelihood", self.likelihood, ("pseudo", "exact"), ModelError)
+        require_choice("jump_off", self.jump_off, JUMP_OFFS, ModelError)
+        require_type("name", self.name, str, "text")
+        require_type("description", self.description, str, "text")
+
+    @property
+    def backgrounds(self) -> tuple[Baseline, ...]:
+        """The background laws, of which there may be none."""
+        if isinstance(self.background, tuple):
+            return self.background
+        return () if self.background is None else (self.background,)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with these settings changed, its name marked so unless one is given."""
+        changed = super().replace(**changes)
+        if changed == self or "name" in changes or not self.name:
+            return changed
+        name = self.name.removesuffix(" (modified)") + " (modified)"
+        return changed.replace(name=name, description=changes.get("description", ""))
+
+    @property
+    def skill(self) -> ForecastSkill | None:
+        """How the frailty variance is weighed, if that is by forecast skill."""
+        variance = getattr(self.frailty, "variance", None)
+        return variance if isinstance(variance, ForecastSkill) else None
+
+    def with_frailty_variance(self, variance: float) -> Self:
+        """Return a copy whose frailty variance is fixed at this value."""
+        if self.frailty is None:
+            raise ModelError("This model has no frailty. Give it some with frailty=Gamma(...).")
+        return self.replace(frailty=self.frailty.replace(variance=variance))
+
+    def with_shock_years(self, years: Iterable[int]) -> Self:
+        """Return a copy that also leaves these years out of the trend."""
+        shocks = self.shocks or Shocks(detect=False)
+        return self.replace(shocks=shocks.replace(years=(*shocks.years, *years)))
+
+    def describe(self) -> dict[str, str]:
+        """Return the parts in use, each as one line of text."""
+        parts = {"baseline": repr(self.baseline), "frailty": "none"}
+        if self.frailty is not None:
+            parts |= {"frailty": repr(self.frailty), "selection": self.selection}
+            parts["likelihood"] = self.likelihood
+        for name in ("background", "counts", "misfit", "shocks"):
+            if getattr(self, name) is not None:
+                parts[name] = repr(getattr(self, name))
+        return parts | {"jump_off": self.jump_off}
+
+    def to_pymc(self, data: MortalityData, *, history: MortalityData | None = None) -> Any:
+        """Return the `pymc.Model` of these data, to inspect, extend or draw from its prior.
+
+        A variance weighed by forecast skill is not a random variable of that model. It is the data
+        variable "frailty_variance", set to the centre of its prior. Misfit has no part in it.
+        """
+        from bayesfrail.fitting.pymc.graph import to_pymc
+
+        given = self.with_frailty_variance(self.skill.prior.centre) if self.skill else self
+        return to_pymc(given, data, history)
+
+    def to_toml(self) -> str:
+        """Return the model as the text of a model file."""
+        table = self.to_table()
+        return tomli_w.dumps({k: v for k, v in table.items() if k != "kind" and v != ""})
+
+    @classmethod
+    def from_toml(cls, text: str) -> "Model":
+        """Return the model that this text of a model file describes. No code is run."""
+        try:
+            return from_table(cls, tomllib.loads(text), "")
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ModelError(f"This is not valid TOML: {error}. Correct that line.") from None
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write a model file."""
+        with atomic_path(path, overwrite=overwrite) as scratch:
+            scratch.write_text(self.to_toml(), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Model":
+        """Read a model file. A model with no name takes the file's."""
+        file = Path(path).expanduser()
+        try:
+            if file.stat().st_size > limits.MAX_MODEL_FILE_BYTES:
+                raise LimitError(
+                    f"{file} is over 1 MB, too large for a model file. Check the path."
+                )
+            raw = file.read_bytes()
+            wide = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+            model = cls.from_toml(raw.decode("utf-16" if wide else "utf-8-sig"))
+        except OSError as error:
+            raise ModelError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
+        except UnicodeDecodeError:
+            raise ModelError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
+        except ModelError as error:
+            raise ModelError(f"{file}: {error}") from None
+        return model if model.name else model.replace(name=file.stem)
+
+    def __str__(self) -> str:
+        return text_table(f"Model {self.name}".rstrip(), self.describe())
+
+    def _repr_html_(self) -> str:
+        return html_table(f"Model {self.name}".rstrip(), self.describe())
+
+
+def _require_part(name: str, value: object, base: type, example: str, kind: str) -> None:
+    wanted = f'a component such as {example}() (in a file, a table with kind = "{kind}")'
+    require_type(name, value, base, wanted)

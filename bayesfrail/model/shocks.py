@@ -1,0 +1,149 @@
+"""Shock years: pandemics, wars and hard winters, which say little about the trend."""
+
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.errors import ModelError
+from bayesfrail.model.component import Component, require_type
+
+ONSET = 3.5
+"""A shock begins with a rise of this many standard deviations of the ordinary change."""
+
+RETURN = 1.5
+"""It ends when mortality is back within this many standard deviations of its course."""
+
+RISE_YEARS = 3
+LONGEST = 6
+LEAST_VOLATILITY = 0.015
+FEWEST_YEARS = 6
+FEWEST_LEFT = 4
+
+
+class Shocks(Component):
+    """Years that are left out of the fit, so that they bend neither the trend nor the jump-off.
+
+    The forecast is then of ordinary years: it holds no allowance for future shocks.
+
+    Attributes:
+        years: The years to leave out, each one listed: (2020, 2022) keeps 2021. Those outside the
+            fitted window have no effect.
+        detect: Whether to leave out also the years in which the window's own data show a passing
+            rise in mortality.
+    """
+
+    years: tuple[int, ...] = ()
+    detect: bool = True
+
+    def check(self) -> None:
+        """Require whole years, and put them in order."""
+        years = self.years if isinstance(self.years, tuple) else (self.years,)
+        if not all(isinstance(year, Integral) and not isinstance(year, bool) for year in years):
+            raise ModelError(
+                f"Shock years must be whole numbers, as in [2020, 2021], not {self.years!r}."
+            )
+        object.__setattr__(self, "years", tuple(sorted({int(year) for year in years})))
+        require_type("detect", self.detect, bool, "true or false")
+
+    def years_in(self, data: MortalityData) -> tuple[int, ...]:
+        """Return the years of this window that are named or detected."""
+        years = set(self.years) & set(data.years.tolist())
+        if self.detect:
+            years |= set(find_shocks(data))
+        left = set(data.years[_has_data(data)].tolist()) - years
+        if years and len(left) < FEWEST_LEFT:
+            raise ModelError(
+                f"Only {len(left)} years of data remain without the shock years, and a trend needs "
+                f"{FEWEST_LEFT}. Fit a longer window, or leave out fewer years."
+            )
+        return tuple(sorted(years))
+
+
+class Course(NamedTuple):
+    """One population's age-standardised log death rate, and its ordinary yearly change."""
+
+    years: np.ndarray
+    level: np.ndarray
+    drift: float
+    volatility: np.ndarray
+
+    def excess(self, before: int, at: int) -> float:
+        """Return how far the level at one position lies above the course through another."""
+        span = self.years[at] - self.years[before]
+        return float(self.level[at] - self.level[before] - self.drift * span)
+
+    def surprise(self, before: int, at: int) -> float:
+        """Return `excess` in standard deviations."""
+        span = abs(self.years[at] - self.years[before])
+        return self.excess(before, at) / float(self.volatility[[before, at]].max() * span**0.5)
+
+    def backwards(self) -> "Course":
+        """Return the same course, from the last year to the first."""
+        return Course(self.years[::-1], self.level[::-1], self.drift, self.volatility[::-1])
+
+
+def courses(data: MortalityData) -> list[Course]:
+    """Return the course of each population that has years enough to judge one."""
+    shape = (-1, len(data.years), len(data.ages))
+    observed = data.observed.values.reshape(shape)
+    all_deaths = np.where(observed, data.deaths.values.reshape(shape), 0.0)
+    all_exposure = np.where(observed, data.exposure.values.reshape(shape), 0.0)
+    found = []
+    for deaths, exposure in zip(all_deaths, all_exposure, strict=True):
+        expected = exposure @ (deaths.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-300))
+        known = expected > 0
+        if known.sum() < FEWEST_YEARS:
+            continue
+        years, total = data.years[known], deaths.sum(axis=1)[known] + 0.5
+        level = np.log(total / expected[known])
+        steps = np.diff(level) / np.diff(years)
+        drift = float(np.median(steps))
+        spread = max(1.4826 * float(np.median(np.abs(steps - drift))), LEAST_VOLATILITY)
+        found.append(Course(years, level, drift, np.maximum(spread, np.sqrt(2 / total))))
+    return found
+
+
+def find_shocks(data: MortalityData) -> dict[int, float]:
+    """Return the years of a passing rise in any population, and the rise in the log death rate.
+
+    A rise that lasts to the end of the window is taken to be passing for up to `LONGEST` years.
+    """
+    found: dict[int, float] = {}
+    for course in courses(data):
+        # A shock with which the window opens shows only as a fall, so it is sought backwards.
+        opening = [run for run in _runs(course.backwards()) if course.years[0] in run]
+        for run in (*opening, *_runs(course)):
+            found |= {year: max(rise, found.get(year, rise)) for year, rise in run.items()}
+    return dict(sorted(found.items()))
+
+
+def last_fall(data: MortalityData) -> float:
+    """Return the last year's fall in the log death rate, if as sudden as a shock, or else 0."""
+    sudden = [
+        c for c in courses(data) if c.surprise(-2, -1) < -ONSET and c.surprise(-3, -1) < -RETURN
+    ]
+    return max((-course.excess(-2, -1) for course in sudden), default=0.0)
+
+
+def _runs(course: Course) -> list[dict[int, float]]:
+    runs, before, count = [], 0, len(course.years)
+    while before < count - 1:
+        end = before + 1
+        while end < count and end - before <= LONGEST and course.surprise(before, end) > RETURN:
+            end += 1
+        run = list(range(before + 1, end))
+        if run and max(course.surprise(before, at) for at in run[:RISE_YEARS]) > ONSET:
+            if end < count and course.surprise(before, end) > RETURN:
+                # Mortality stayed high. Only what stands out from the later level has passed.
+                run = [at for at in run if course.surprise(end, at) > ONSET]
+            if run:
+                runs.append({int(course.years[at]): course.excess(before, at) for at in run})
+                before = run[-1]
+        before += 1
+    return runs
+
+
+def _has_data(data: MortalityData) -> np.ndarray:
+    return data.observed.values.reshape(-1, len(data.years), len(data.ages)).any(axis=(0, 2))

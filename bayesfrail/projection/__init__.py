@@ -1,1 +1,0 @@
-"""Future paths, the Forecast, and the quantities made from it."""

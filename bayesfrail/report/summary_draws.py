@@ -1,0 +1,126 @@
+"""The draws behind a summary, each computed once for all the files that show them."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from bayesfrail.errors import FitError, ForecastWarning, ModelError
+from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report.assumptions import Basis
+from bayesfrail.simulate import decomposition
+from bayesfrail.simulate.closure import MAX_AGE
+from bayesfrail.valuation.annuities import annuity
+from bayesfrail.valuation.life_tables import tables_like
+from bayesfrail.valuation.portfolio_value import Valuation
+
+SHARE_PATHS = 500
+FITTED_DRAWS = 500
+EFFECT_PATHS = 200
+
+
+@dataclass
+class Results:
+    """What could be computed from a forecast. A part that could not is None, with a note.
+
+    Attributes:
+        period: Life expectancies (..., year, age) by source: observed, fitted, forecast, central.
+        cohort: `life_expectancy`, `annuity` and `beyond_data`, the share of the years lived that
+            rests on the closure, each (sample, ..., age), in the first forecast year.
+        valuation, shares, effect: From the forecast's methods for these.
+        notes: What a reader should know about the figures.
+    """
+
+    period: dict[str, xr.DataArray]
+    cohort: xr.Dataset | None = None
+    valuation: Valuation | None = None
+    shares: xr.Dataset | None = None
+    effect: xr.Dataset | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def sources(self) -> list[str]:
+        """The sources of uncertainty that the forecast has at all."""
+        if self.shares is None:
+            return []
+        variance = self.shares["variance"]
+        return [str(s.source.item()) for s in variance if s.max() > 1e-12 * variance.max()]
+
+
+def period_expectancies(
+    forecast: Forecast, ages: tuple[int, ...], end: int, convention: str = "paper"
+) -> dict[str, xr.DataArray]:
+    """Return period life expectancies (..., year, age), observed, fitted, forecast and central."""
+    data = forecast.fit.data
+    fitted = decomposition.fitted_rates(decomposition.thinned(forecast.paths, FITTED_DRAWS))
+    sources = {
+        "observed": forecast.observed,
+        "fitted": tables_like(data, fitted),
+        "forecast": forecast,
+        "central": tables_like(data, forecast.central),
+    }
+    return {
+        name: tables.life_expectancy(ages, max_age=end, convention=convention)
+        for name, tables in sources.items()
+    }
+
+
+def compute(forecast: Forecast, basis: Basis) -> Results:
+    """Return the results on this basis. Warnings about them become notes."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ForecastWarning)
+        results = _compute(forecast, basis)
+    for warning in caught:
+        if not issubclass(warning.category, ForecastWarning):
+            warnings.warn(warning.message, stacklevel=3)
+        elif str(warning.message) not in results.notes:
+            results.notes.append(str(warning.message))
+    return results
+
+
+def _compute(forecast: Forecast, basis: Basis) -> Results:
+    results = Results(period_expectancies(forecast, basis.period_ages, basis.end))
+    notes, data = results.notes, forecast.fit.data
+    if basis.end < MAX_AGE:
+        notes.append(
+            f"Ages {data.ages[0]} to {data.ages[-1]} say too little about old age for whole life "
+            f"expectancies or annuities. The figures count only the years lived before age "
+            f"{basis.end}. Fit five ages or more, up to at least 80, for the rest."
+        )
+    if not np.isfinite(results.period["forecast"]).all():
+        notes.append(
+            "Some paths reach death rates of zero or infinity, so some figures are missing. "
+            "Use a shorter horizon or a simpler model."
+        )
+    if basis.portfolio is not None:
+        results.valuation = forecast.portfolio_value(basis.portfolio, interest=basis.interest)
+    if basis.cohort_ages:
+        each = [_cohort(forecast, age, basis) for age in basis.cohort_ages]
+        results.cohort = xr.concat(each, "age").assign_coords(age=list(basis.cohort_ages))
+    if forecast.samples > 1:
+        shares = forecast.uncertainty_shares(basis.age, max_age=basis.end, samples=SHARE_PATHS)
+        results.shares = shares if np.isfinite(shares["share"]).any() else None
+    if forecast.fit.model.frailty is not None:
+        try:
+            results.effect = forecast.frailty_effect(
+                basis.age, max_age=basis.end, samples=EFFECT_PATHS
+            )
+        except (FitError, ModelError) as error:
+            notes.append(f"The effect of frailty is not shown. {error}")
+    return results
+
+
+def _cohort(forecast: Forecast, age: int, basis: Basis) -> xr.Dataset:
+    year, oldest = int(forecast.years[0]), int(forecast.fit.data.ages[-1])
+    table = forecast.life_table(age, kind="cohort", years=year, max_age=basis.end).drop_vars("year")
+    lived = table["person_years"]
+    value = annuity(
+        table["rate"], age, interest=basis.interest, max_age=basis.end, sex=forecast.sex
+    )
+    found = {
+        "life_expectancy": table["life_expectancy"].isel(age=0, drop=True),
+        "annuity": value,
+        "beyond_data": lived.sel(age=slice(oldest + 1, None)).sum("age") / lived.sum("age"),
+    }
+    return xr.Dataset(found)

@@ -1,0 +1,181 @@
+"""A summary's numbers as tables and as plain values, for CSV, Excel and JSON files."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesfrail.fitting.result import Fit
+from bayesfrail.fitting.storage import package_versions
+from bayesfrail.forecasting.display import by_population
+from bayesfrail.model.priors import Prior
+from bayesfrail.report.trust_checks import overall
+from bayesfrail.valuation.quantiles import LEVELS, interval_ends, quantiles
+
+if TYPE_CHECKING:
+    from bayesfrail.report.summary import Summary
+
+
+def tables(summary: "Summary") -> dict[str, pd.DataFrame]:
+    """Return the tidy tables by name. Rows of draws have a mean and quantiles."""
+    results, forecast = summary.results, summary.forecast
+    levels = sorted({*LEVELS, *interval_ends(summary.basis.level)})
+
+    def tidy(draws: xr.DataArray, central: xr.DataArray | None = None) -> pd.DataFrame:
+        table = quantiles(draws, levels)
+        if central is not None:
+            table.insert(table.columns.get_loc("mean"), "central", central.values.ravel())
+        return table
+
+    period = results.period
+    parts = {
+        ("forecast", "period"): tidy(period["forecast"], period["central"]),
+        ("fitted", "period"): tidy(period["fitted"]),
+        ("observed", "period"): tidy(period["observed"]),
+    }
+    found = {"rates": tidy(forecast.rates, forecast.central)}
+    if results.cohort is not None:
+        cohort = results.cohort.expand_dims(year=forecast.years[:1]).transpose(..., "year", "age")
+        parts["forecast", "cohort"] = tidy(cohort["life_expectancy"])
+        found["annuities"] = tidy(cohort["annuity"])
+    stacked = pd.concat(parts, names=["source", "kind"]).reset_index(level=[0, 1])
+    stacked.insert(stacked.columns.get_loc("age") + 1, "max_age", summary.basis.end)
+    found["life_expectancy"] = stacked.reset_index(drop=True)
+    if results.valuation is not None:
+        found["portfolio"] = results.valuation.summary()
+        found["cash_flows"] = tidy(results.valuation.cash_flow)
+    if results.shares is not None:
+        order = [*forecast.central.dims[:-1], "source"]
+        found["uncertainty"] = results.shares.to_dataframe(order).reset_index()
+    if results.effect is not None:
+        found["frailty_effect"] = quantiles(results.effect, levels)
+    return found
+
+
+def spread(draws: xr.DataArray, level: float) -> dict[str, float]:
+    """Return the `mean`, `median`, `lower` and `upper` end of some draws."""
+    low, high = interval_ends(level)
+    values = np.quantile(draws.values, [0.5, low, high]).tolist()
+    ends = dict(zip(("median", "lower", "upper"), values, strict=True))
+    return {"mean": float(draws.values.mean()), **ends}
+
+
+def scalars(fit: Fit, level: float) -> list[dict[str, Any]]:
+    """Return each parameter that is one number: its estimate, its interval if any, its prior."""
+    rows = []
+    for name, scalar in fit.surface.scalars.items():
+        for population, draws in by_population(fit.draws[name]):
+            figures, fixed = spread(draws, level), name in fit.surface.fixed
+            prior = scalar.setting if has_priors(fit) and not fixed else None
+            if name == "frailty_variance" and fit.model.skill is not None:
+                prior = fit.model.skill.prior
+                figures |= _skill_interval(fit, level) if fit.samples > 1 else {}
+            varies = figures["upper"] > figures["lower"]
+            row = {
+                "name": name,
+                "population": population or None,
+                "estimate": figures["mean"] if varies else figures["median"],
+                **{end: figures[end] if varies else None for end in ("lower", "upper")},
+                "fixed": fixed,
+                "prior": prior and describe_prior(prior),
+            }
+            rows.append(row)
+    return rows
+
+
+def _skill_interval(fit: Fit, level: float) -> dict[str, float]:
+    """Return the interval of a variance weighed by skill, whose draws take only a few values."""
+    weight = fit.extras["skill"]["weight"]
+    ends = np.interp(interval_ends(level), weight.cumsum() - weight / 2, weight["variance"])
+    return dict(zip(("lower", "upper"), ends.tolist(), strict=True))
+
+
+def describe_prior(prior: Prior) -> str:
+    """Return a prior's name and its arguments to four digits."""
+    arguments = ", ".join(f"{name}={value:.4g}" for name, value in prior.arguments().items())
+    return f"{type(prior).__name__}({arguments})"
+
+
+def has_priors(fit: Fit) -> bool:
+    """Return whether priors played any part in the fit."""
+    return fit.method != "mle" and fit.settings.get("priors") != "flat"
+
+
+def headline(summary: "Summary") -> list[dict[str, Any]]:
+    """Return the figures that a summary shows, one record each."""
+    results, level, first = summary.results, summary.basis.level, int(summary.forecast.years[0])
+    draws = {
+        ("life_expectancy", "period", year): results.period["forecast"].sel(year=year)
+        for year in summary.years
+    }
+    if results.cohort is not None:
+        draws |= {(q, "cohort", first): results.cohort[q] for q in ("life_expectancy", "annuity")}
+    return [
+        {"quantity": quantity, "kind": kind, "population": name or None, "year": year, "age": age}
+        | spread(one.sel(age=age), level)
+        for (quantity, kind, year), values in draws.items()
+        for name, one in by_population(values)
+        for age in one["age"].values.tolist()
+    ]
+
+
+def plain(summary: "Summary") -> dict[str, Any]:
+    """Return the whole summary as dictionaries, lists, numbers and text."""
+    forecast, basis, results = summary.forecast, summary.basis, summary.results
+    fit, data, figures = forecast.fit, forecast.fit.data, headline(summary)
+    valuation, portfolio = results.valuation, None
+    if valuation is not None:
+        names = ("year", "best_estimate", "run_off_quantile", "run_off_error", "cut")
+        portfolio = {"name": valuation.portfolio.name} | {n: getattr(valuation, n) for n in names}
+        portfolio["stressed_estimate"] = valuation.stressed_estimate
+
+    def records(quantity: str) -> list[dict[str, Any]]:
+        chosen = (record for record in figures if record["quantity"] == quantity)
+        return [{k: v for k, v in record.items() if k != "quantity"} for record in chosen]
+
+    return {
+        "data": {
+            "label": data.label,
+            "simulated": data.simulated,
+            "sex": data.sex,
+            "populations": list(data.populations),
+            "years": data.years[[0, -1]].tolist(),
+            "ages": data.ages[[0, -1]].tolist(),
+            "files": [source._asdict() for source in data.sources],
+            "notes": list(data.notes),
+        },
+        "model": {"name": fit.model.name, "toml": fit.model.to_toml()},
+        "fit": {
+            "method": fit.method,
+            "seed": fit.seed,
+            "draws": fit.samples,
+            "deviance": fit.deviance,
+            "parameter_count": fit.parameter_count,
+            "settings": dict(fit.settings),
+            "versions": dict(fit.versions),
+        },
+        "diagnostics": {"converged": fit.diagnostics.converged, **fit.diagnostics.to_dict()},
+        "verdict": {key: getattr(overall(summary.checks), key) for key in ("status", "message")},
+        "checks": [check._asdict() for check in summary.checks],
+        "parameters": scalars(fit, basis.level),
+        "forecast": {
+            "years": forecast.years[[0, -1]].tolist(),
+            "horizon": len(forecast.years),
+            "samples": forecast.samples,
+            "seed": forecast.paths.seed,
+            "jump_off": forecast.paths.jump_off,
+            "noise": list(forecast.paths.noise),
+        },
+        "basis": {
+            "age": basis.age,
+            "max_age": basis.end,
+            "level": basis.level,
+            "interest": {"terms": list(basis.interest.terms), "rates": list(basis.interest.rates)},
+        },
+        "life_expectancy": records("life_expectancy"),
+        "annuities": records("annuity"),
+        "portfolio": portfolio,
+        "notes": list(summary.notes),
+        "versions": package_versions(),
+    }

@@ -1,0 +1,75 @@
+"""The oldest ages as data has them: an open group, and cells with few lives or none."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from bayesfrail.simulate.closure import BASE_AGES, LOWEST_LAST_AGE, OLDEST_AGE, close_rates
+from bayesfrail.simulate.rate_arrays import along_age, in_blocks, span, values_by_age
+from bayesfrail.valuation.life_table_formulas import alive_from
+
+OPEN_SLOPE = 0.11
+"""The yearly rise of the logit of the death rate inside an open age group."""
+
+_FEWEST_DEATHS = 10
+
+
+def spread_open_group(rates: xr.DataArray, max_age: int) -> xr.DataArray:
+    """Return `rates` (..., age) to `max_age`, with their last age, an open group, split by age.
+
+    The group's rate m says that its members live a further 1 / m years. They get the logistic
+    curve of slope `OPEN_SLOPE` that has this life expectancy, or m itself if none has.
+    """
+    first, last = span(rates, "age")
+    levels = np.linspace(-9.0, 5.0, 1401)
+    curves = expit(levels[:, None] + OPEN_SLOPE * np.arange(OLDEST_AGE + 50 - last))
+    dying = -np.expm1(-curves)
+    crude = 1 / (alive_from(dying)[:, :-1] * dying / curves).sum(axis=-1)
+    steps = OPEN_SLOPE * np.arange(max_age - last + 1)
+
+    def spread(block: xr.DataArray) -> xr.DataArray:
+        given = values_by_age(block)
+        group = given[..., -1:]
+        single = expit(np.interp(group, crude, levels) + steps)
+        single = np.where((group >= crude[0]) & (group <= crude[-1]), single, group)
+        return along_age(block, np.concatenate([given[..., :-1], single], axis=-1), first)
+
+    return in_blocks(rates, spread).rename(rates.name)
+
+
+def close_observed(rates: xr.DataArray, exposure: xr.DataArray, max_age: int) -> xr.DataArray:
+    """Return `close_rates` of observed `rates` (..., age), with the gaps at the oldest ages filled.
+
+    Few lives leave zero rates, which have no logit, and cells without exposure. Where that leaves
+    an age from 80 on without a rate, or the last one with a zero, it gets that of a logistic curve
+    fitted to the year's deaths by Poisson likelihood. A year with under ten such deaths stays NaN.
+    """
+    first, last = span(rates, "age")
+    closed = close_rates(rates, max_age)
+    values, ages = values_by_age(closed).copy(), closed["age"].to_numpy()
+    gaps = (np.isnan(values) | ((values == 0) & (ages == max_age))) & (ages >= LOWEST_LAST_AGE)
+    base = slice(max(first, min(LOWEST_LAST_AGE, last - BASE_AGES + 1)), None)
+    seen = values_by_age(rates.sel(age=base))
+    lived = np.where(np.isnan(seen), 0.0, values_by_age(exposure.sel(age=base)))
+    deaths = np.nan_to_num(seen) * lived
+    enough = (deaths.sum(axis=-1) >= _FEWEST_DEATHS) & ((deaths > 0).sum(axis=-1) >= 3)
+    for row in map(tuple, np.argwhere(gaps.any(axis=-1) & enough)):
+        level, slope = _poisson_logistic(deaths[row], lived[row])
+        curve = expit(level + max(slope, 0.0) * (ages - base.start))
+        values[row] = np.where(gaps[row], curve, values[row])
+    return closed.copy(data=values)
+
+
+def _poisson_logistic(deaths: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """Return the logit at the first age and its slope, by Fisher scoring; NaN if it fails."""
+    design = np.stack([np.ones(len(deaths)), np.arange(len(deaths))], axis=1)
+    line = np.array([np.log(deaths.sum() / (exposure @ np.exp(0.1 * design[:, 1]))), 0.1])
+    for _ in range(100):
+        rate = expit(design @ line)
+        information = design.T * (exposure * rate * (1 - rate) ** 2) @ design
+        score = design.T @ ((deaths - exposure * rate) * (1 - rate))
+        step = np.linalg.lstsq(information, score)[0]
+        line += step / max(1.0, np.abs(design @ step).max())
+        if np.abs(step).max() < 1e-8:
+            return line
+    return line * np.nan

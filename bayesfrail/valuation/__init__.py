@@ -1,0 +1,1 @@
+"""Life tables, annuities and portfolios, on any rates by path."""

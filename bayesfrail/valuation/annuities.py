@@ -1,0 +1,111 @@
+"""Life annuities: what is paid when, and what it is worth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bayesfrail.errors import ArgumentError, require_choice
+from bayesfrail.limits import whole_number
+from bayesfrail.simulate.closure import MAX_AGE, OLDEST_AGE, close_rates
+from bayesfrail.simulate.rate_arrays import age_in, in_blocks, span
+from bayesfrail.valuation.interest import Interest, as_curve, yearly_rate
+from bayesfrail.valuation.life_table_formulas import alive_from, death_probabilities
+
+TIMINGS = ("due", "immediate")
+MOST_PAYMENTS = 365
+"""Payments in one year."""
+
+
+@dataclass(frozen=True)
+class Payments:
+    """An income of 1 a year for as long as a person lives; see `annuity` for the fields."""
+
+    timing: str = "due"
+    deferral: int = 0
+    term: int | None = None
+    frequency: int = 1
+    escalation: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_choice("timing", self.timing, TIMINGS)
+        whole_number("deferral", self.deferral, 0, OLDEST_AGE)
+        whole_number("frequency", self.frequency, 1, MOST_PAYMENTS)
+        yearly_rate("escalation", self.escalation)
+        if self.term is not None:
+            whole_number("term", self.term, 1)
+
+    def amounts(self, years: int) -> np.ndarray:
+        """Return what is paid at time k + j / frequency, as (k, j), up to time `years`."""
+        ticks = np.arange((years + 1) * self.frequency)
+        number = ticks - self.deferral * self.frequency - (self.timing == "immediate")
+        count = np.inf if self.term is None else self.term * self.frequency
+        paid = (number >= 0) & (number < count) & (ticks <= years * self.frequency)
+        size = (1.0 + self.escalation) ** (number // self.frequency) / self.frequency
+        return np.where(paid, size, 0.0).reshape(years + 1, self.frequency)
+
+    def last_age(self, age: int, max_age: int) -> int:
+        """Return the last age whose rate the payments to a life of `age` depend on."""
+        max_age = whole_number("max_age", max_age, 1, OLDEST_AGE)
+        if age + self.deferral >= max_age:
+            raise ArgumentError(
+                f"Payments would start at age {age + self.deferral}, but the table ends at "
+                f"{max_age}. Choose a lower age or a shorter deferral, or raise max_age."
+            )
+        return min(max_age, age + self.deferral + (self.term or max_age)) - 1
+
+
+def payment_times(amounts: np.ndarray) -> np.ndarray:
+    """Return the time in years of each cell of `Payments.amounts`."""
+    return np.arange(amounts.size).reshape(amounts.shape) / amounts.shape[1]
+
+
+def expected_payments(dying: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """Return what is expected to be paid in each year (..., k), given q (..., k − 1) by year.
+
+    Within a year the force of mortality is constant.
+    """
+    alive = alive_from(dying)
+    paid = alive * amounts[:, 0]
+    frequency = amounts.shape[1]
+    if frequency > 1:
+        step, alive = (1.0 - dying) ** (1.0 / frequency), alive[..., :-1]
+        for j in range(1, frequency):
+            alive = alive * step
+            paid[..., :-1] += alive * amounts[:-1, j]
+    return paid
+
+
+def annuity(
+    rates: xr.DataArray,
+    age: int,
+    *,
+    interest: Interest = 0.03,
+    timing: str = "due",
+    deferral: int = 0,
+    term: int | None = None,
+    frequency: int = 1,
+    escalation: float = 0.0,
+    max_age: int = MAX_AGE,
+    convention: str = "paper",
+    sex: str | None = None,
+) -> xr.DataArray:
+    """Return the present value (...) of 1 a year to a life of exact `age` under `rates` (..., age).
+
+    Payments are made in advance (`timing="due"`) or in arrears ("immediate"), in `frequency`
+    parts a year. They start after `deferral` years, rise by `escalation` after each year in
+    payment, and stop after `term` years, at death, or after exact age `max_age`.
+    """
+    payments = Payments(timing, deferral, term, frequency, escalation)
+    age = age_in(age, span(rates, "age")[0], OLDEST_AGE)
+    last = payments.last_age(age, max_age)
+    amounts = payments.amounts(last + 1 - age)
+    worth = amounts * as_curve(interest).discount(payment_times(amounts))
+
+    def value(block: xr.DataArray) -> xr.DataArray:
+        closed = close_rates(block, last).sel(age=slice(age, None))
+        dying = death_probabilities(closed, convention=convention, sex=sex)
+        total = expected_payments(dying.to_numpy(), worth).sum(axis=-1)
+        return dying.isel(age=0, drop=True).copy(data=total)
+
+    return in_blocks(rates, value).rename("annuity")

@@ -1,0 +1,116 @@
+"""Seeded property tests: any style gives the numbers back, and damage is never a crash."""
+
+import csv
+import io
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+
+import bayesfrail as bf
+from bayesfrail.data.readers import number_formats, vocabulary
+
+STYLES = [("", "."), ("", ","), (",", "."), (".", ","), (" ", ","), ("'", ".")]
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+
+
+def styled(number, digits, style):
+    return f"{number:,.{digits}f}".translate(str.maketrans({",": style[0], ".": style[1]}))
+
+
+@seeded
+@given(
+    st.lists(st.integers(0, 10**10), min_size=1, max_size=30),
+    st.integers(0, 4),
+    st.sampled_from(STYLES),
+)
+def test_numbers_are_read_rightly_or_called_ambiguous(units, digits, style):
+    truth = np.array(units) / 10**digits
+    cells = np.array([styled(x, digits, style) for x in truth], object)
+    groups = np.zeros(len(cells))
+    guessed = number_formats.parse(cells, groups, None, None)
+    assert all("ambiguous" in fault for fault in guessed.faults.values())
+    truth_or_nan = np.where(np.isin(np.arange(len(cells)), list(guessed.faults)), np.nan, truth)
+    np.testing.assert_array_equal(guessed.values, truth_or_nan)
+    np.testing.assert_array_equal(number_formats.parse(cells, groups, style[1], None).values, truth)
+
+
+@seeded
+@given(st.integers(0, 110), st.integers(1, 19), st.sampled_from(["-", "–", " to ", "_"]))
+def test_a_band_is_never_a_single_age_or_year(first, width, dash):
+    assert vocabulary.age(f"Y{first}{dash}{first + width}")[:2] == (first, first + width)
+    year = 1900 + first
+    for last in (year + width, f"{(year + width) % 100:02}"):
+        assert vocabulary.year(f"{year}{dash}{last}")[:2] == (year, year + width)
+
+
+def random_files(sample, rng):
+    """Write the sample, with some gaps, in a random style. Return the paths."""
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    style, gap = pick(*STYLES), pick("", "NA", ":", ".")
+    age, case = pick("{}", "Y{}", "{} years"), pick(str.lower, str.upper, str.title)
+    table = sample.both
+    table.loc[rng.choice(len(table), 3), "deaths"] = np.nan
+
+    def text(x):
+        return gap if np.isnan(x) else styled(x, 2, style)
+
+    if pick(True, False):
+        long = table.assign(
+            sex=table.sex.map(pick(str.title, lambda sex: sex[0])),
+            age=table.age.map(age.format),
+            deaths=table.deaths.map(text),
+            exposure=table.exposure.map(text),
+            remark=pick("", "final; checked", 17),
+        )
+        long = long.iloc[:, rng.permutation(6)].rename(columns=case)
+        frames = {"data": long.rename(columns=pick({}, {"deaths": "Dx", "sex": "gender"}))}
+    else:
+        frames = {}
+        for name in rng.permutation(["deaths", "exposure"]):
+            matrix = sample.matrix(name).map(text).rename(index=age.format)
+            frames[case(name)] = pick(matrix, matrix.T).reset_index()
+    paths = []
+    for name, frame in frames.items():
+        rows = frame.iloc[rng.permutation(len(frame))].to_numpy().tolist()
+        rows.insert(rng.integers(len(rows)), [])
+        above = pick([], [["Table 1"], []], [["Simulated", "2006"]])
+        out = io.StringIO()
+        form = {"delimiter": pick(*",;\t|"), "lineterminator": pick("\n", "\r\n", "\r")}
+        writer = csv.writer(out, quoting=pick(csv.QUOTE_ALL, csv.QUOTE_MINIMAL), **form)
+        writer.writerows([*above, list(frame), *rows, *pick([], [["Note: 1 is provisional"]])])
+        paths.append(sample.write(f"{name}.csv", out.getvalue(), pick("utf-8-sig", "utf-16")))
+    return paths
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_mix_of_styles_gives_the_numbers_back(make_sample, tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    year, age = rng.integers(1750, 2020), rng.integers(0, 66)
+    sample = make_sample(tmp_path, range(year, year + 5), range(age, age + 8), seed)
+    sample.reads(*random_files(sample, rng), sex="male")
+
+
+def test_damage_to_one_line_is_refused_or_stays_on_that_line(sample):
+    rng = np.random.default_rng(0)
+    lines = sample.long.to_csv(index=False, lineterminator="\n").splitlines()
+    truth, outcomes = sample.matrix("deaths").T, set()
+    for _ in range(40):
+        row = rng.integers(1, len(lines))
+        line, place = lines[row], rng.integers(len(lines[row]))
+        damaged = line[:place] + rng.choice([*',;"\t -+.x\0é\n', ""]) + line[place + 1 :]
+        text = "\n".join([*lines[:row], damaged, *lines[row + 1 :]])
+        try:
+            with warnings.catch_warnings(action="ignore", category=bf.DataWarning):
+                data = bf.read(io.StringIO(text))
+        except bf.DataError:
+            outcomes.add("refused")
+            continue
+        outcomes.add("read")
+        deaths = data.deaths.reindex(year=truth.index.values, age=truth.columns.values)
+        assert set(np.flatnonzero(deaths.values != truth.values)) <= {row - 1}, damaged
+    assert outcomes == {"read", "refused"}
