@@ -10,7 +10,7 @@ import xarray as xr
 
 import bayesfrail as bf
 
-RELEASED = Path(__file__).parent / "format-1"
+RELEASED = Path(__file__).parents[1] / "inference" / "format-1"
 
 
 @pytest.fixture(scope="module")
