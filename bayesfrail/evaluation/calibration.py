@@ -18,7 +18,7 @@ from bayesfrail.evaluation.pass_or_fail import Verdict
 from bayesfrail.fitting.fit import fit
 from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Chosen, Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.parallel import job_seed, run_jobs
 from bayesfrail.simulate.blocks import spaced
 
@@ -157,19 +157,21 @@ def calibrate(
     seed = secrets.randbits(31) if seed is None else limits.whole_number("seed", seed, 0)
     data.check_fit_window()
     (model, changed), (source, _) = (_prepared(m, data, narrow_priors) for m in (model, source))
-    surface = Surface(source, data)
+    formula = RateFormula(source, data)
     if not _quantities(
-        Surface(model, data), dict.fromkeys([*surface.scalars, *surface.parameters])
+        RateFormula(model, data), dict.fromkeys([*formula.scalars, *formula.parameters])
     ):
         raise ModelError("The two models share no parameter to rank. Give them the same baseline.")
 
     jobs = {}
     for number, (truth, deaths) in enumerate(
-        calibration_data.replicates(surface, replicates, seed)
+        calibration_data.replicates(formula, replicates, seed)
     ):
         simulated = data.with_deaths(deaths.reshape(data.deaths.shape))
         jobs[number] = _Job(model, simulated, truth, job_seed(seed, number), draws)
-    calibration_data.require_same_constraints(Surface(model, data), Surface(model, jobs[0].data))
+    calibration_data.require_same_constraints(
+        RateFormula(model, data), RateFormula(model, jobs[0].data)
+    )
     outcomes = sorted(
         run_jobs(_rank, jobs, executor=executor, progress=progress), key=lambda o: o.key
     )
@@ -180,7 +182,7 @@ def calibrate(
     ranks = pd.DataFrame.from_dict({key: value[0] for key, value in done.items()}, "index")
 
     notes = [f"Default priors were centred on the data: {', '.join(changed)}."] if changed else []
-    if any(p.is_index and len(p.constraints) > 1 for p in surface.parameters.values()):
+    if any(p.is_index and len(p.constraints) > 1 for p in formula.parameters.values()):
         notes.append(
             "The cohort index is drawn freely and then made to meet its constraints, which is not "
             "quite its prior. The ranks of its dynamics may be uneven though the sampler is right."
@@ -224,12 +226,12 @@ def _prepared(model: Model, data: MortalityData, narrow: bool) -> tuple[Model, l
         )
     if model.shocks is not None:  # Years picked by the deaths would not be part of the model.
         model = model.replace(shocks=model.shocks.replace(detect=False), name=model.name)
-    return calibration_data.narrowed(Surface(model, data)) if narrow else (model, [])
+    return calibration_data.narrowed(RateFormula(model, data)) if narrow else (model, [])
 
 
-def _quantities(surface: Surface, truth: Values) -> list[str]:
-    names = [name for name, scalar in surface.scalars.items() if scalar.estimated]
-    names += [name for name, parameter in surface.parameters.items() if parameter.along == "year"]
+def _quantities(formula: RateFormula, truth: Values) -> list[str]:
+    names = [name for name, scalar in formula.scalars.items() if scalar.estimated]
+    names += [name for name, parameter in formula.parameters.items() if parameter.along == "year"]
     return [name for name in names if name in truth]
 
 
@@ -239,20 +241,20 @@ def _rank(job: _Job) -> tuple[dict[str, int], bool]:
         result = fit(job.model, job.data, seed=job.seed, draws=draws, chains=1, progress=False)
         if (result.diagnostics.min_ess or 0) >= _LEAST_ESS:
             break
-    surface, chosen = result.surface, spaced(result.samples, RANKED_DRAWS)
+    formula, chosen = result.formula, spaced(result.samples, RANKED_DRAWS)
     drawn = {str(name): variable.values[chosen] for name, variable in result.draws.items()}
     ranks = {}
-    for name in _quantities(surface, job.truth):
-        below, dims = (drawn[name] < job.truth[name]).sum(axis=0), surface.dims_of(name)
-        last = [str(surface.grid.years[-1])] * ("year" in dims)
+    for name in _quantities(formula, job.truth):
+        below, dims = (drawn[name] < job.truth[name]).sum(axis=0), formula.dims_of(name)
+        last = [str(formula.grid.years[-1])] * ("year" in dims)
         each = np.ravel(below[..., -1] if last else below)
-        for population, rank in zip(surface.grid.populations or [""], each, strict=False):
+        for population, rank in zip(formula.grid.populations or [""], each, strict=False):
             labels = ", ".join([population] * ("population" in dims) + last)
             ranks[f"{name}[{labels}]" if labels else name] = int(rank)
     needed = [
-        s.name for s in (*surface.frailty_scalars, *job.model.counts.scalars()) if s.estimated
+        s.name for s in (*formula.frailty_scalars, *job.model.counts.scalars()) if s.estimated
     ]
-    if {*needed, *surface.parameters} <= job.truth.keys():
-        true = surface.log_density({**job.truth, **surface.fixed}).sum()
-        ranks["log_likelihood"] = int((surface.log_density(drawn).sum(axis=(1, 2, 3)) < true).sum())
+    if {*needed, *formula.parameters} <= job.truth.keys():
+        true = formula.log_density({**job.truth, **formula.fixed}).sum()
+        ranks["log_likelihood"] = int((formula.log_density(drawn).sum(axis=(1, 2, 3)) < true).sum())
     return ranks, bool(result.diagnostics.divergences)

@@ -11,7 +11,7 @@ from bayesfrail.model import priors
 from bayesfrail.model.baselines.base import Baseline
 from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.model.selection import fill_gaps
 
 _HIGHEST_RATE = 5.0
@@ -19,32 +19,32 @@ _MOST_EXPECTED_DEATHS = 1e15
 _DRAWS_PER_KEPT = 20
 
 
-def simulate_deaths(surface: Surface, values: Values, rng: np.random.Generator) -> np.ndarray:
+def simulate_deaths(formula: RateFormula, values: Values, rng: np.random.Generator) -> np.ndarray:
     """Return deaths drawn from the model at the data's exposures, (population, year, age).
 
     Under the pseudo-likelihood a cell's rate depends on the deaths at younger ages, and on no
     others. Cells outside the likelihood keep the data's own deaths.
     """
-    shape, data = surface.grid.shape, surface.data
+    shape, data = formula.grid.shape, formula.data
     deaths, exposure = (x.values.reshape(shape).copy() for x in (data.deaths, data.exposure))
     usable = data.observed.values.reshape(shape)
-    usable = usable & ~np.isin(surface.grid.years, surface.shock_years)[:, None]
-    background = surface.background(values, surface.grid)
-    subtracted = surface.observed_hazard - surface.cohort_hazard(background)
-    p, rates = surface.count_values(values), np.zeros(shape)
+    usable = usable & ~np.isin(formula.grid.years, formula.shock_years)[:, None]
+    background = formula.background(values, formula.grid)
+    subtracted = formula.observed_hazard - formula.cohort_hazard(background)
+    p, rates = formula.count_values(values), np.zeros(shape)
     for age in range(shape[-1]):
         column = np.s_[..., age : age + 1]
-        hazard = surface.selection.accumulate(rates) + surface.entry_hazard - subtracted
-        expected = surface.exposure * surface.parts(values, hazard=hazard).rate
-        expected = np.fmin(np.where(surface.counted, expected, 0.0), _MOST_EXPECTED_DEATHS)
+        hazard = formula.selection.accumulate(rates) + formula.entry_hazard - subtracted
+        expected = formula.exposure * formula.parts(values, hazard=hazard).rate
+        expected = np.fmin(np.where(formula.counted, expected, 0.0), _MOST_EXPECTED_DEATHS)
         own = {name: np.broadcast_to(value, shape)[column] for name, value in p.items()}
-        drawn = surface.model.counts.draw(rng, expected[column], own)
-        deaths[column] = np.where(surface.counted[column], drawn, deaths[column])
+        drawn = formula.model.counts.draw(rng, expected[column], own)
+        deaths[column] = np.where(formula.counted[column], drawn, deaths[column])
         rates[column] = fill_gaps(deaths[column] / np.where(usable, exposure, np.nan)[column])
     return deaths
 
 
-def replicates(surface: Surface, count: int, seed: int) -> Iterator[tuple[Values, np.ndarray]]:
+def replicates(formula: RateFormula, count: int, seed: int) -> Iterator[tuple[Values, np.ndarray]]:
     """Yield `count` draws of all parameters from the prior, each with deaths drawn from them.
 
     A draw whose deaths no population could have is passed over. That choice looks at the deaths
@@ -52,8 +52,8 @@ def replicates(surface: Surface, count: int, seed: int) -> Iterator[tuple[Values
     """
     from bayesfrail.fitting.pymc.graph import Graph, pm
 
-    graph = Graph(surface)
-    names = [name for name in graph.values if name not in surface.fixed]
+    graph = Graph(formula)
+    names = [name for name in graph.values if name not in formula.fixed]
     variables, kept = [graph.values[name] for name in names], 0
     for batch in range(_DRAWS_PER_KEPT):
         rng = np.random.default_rng([seed, batch])
@@ -61,13 +61,13 @@ def replicates(surface: Surface, count: int, seed: int) -> Iterator[tuple[Values
         for row in range(count):
             values = {name: np.asarray(d[row]) for name, d in zip(names, drawn, strict=True)}
             with np.errstate(all="ignore"):
-                deaths = simulate_deaths(surface, values, rng)
-            by_age = np.where(surface.counted, deaths, 0.0).sum(axis=-2)
+                deaths = simulate_deaths(formula, values, rng)
+            by_age = np.where(formula.counted, deaths, 0.0).sum(axis=-2)
             if (
                 by_age.any(axis=-1).all()
-                and (by_age <= _HIGHEST_RATE * surface.exposure.sum(-2)).all()
+                and (by_age <= _HIGHEST_RATE * formula.exposure.sum(-2)).all()
             ):
-                yield {**surface.fixed, **values}, deaths
+                yield {**formula.fixed, **values}, deaths
                 kept += 1
                 if kept == count:
                     return
@@ -77,14 +77,14 @@ def replicates(surface: Surface, count: int, seed: int) -> Iterator[tuple[Values
     )
 
 
-def narrowed(surface: Surface) -> tuple[Model, list[str]]:
+def narrowed(formula: RateFormula) -> tuple[Model, list[str]]:
     """Return the model with its laws' default priors centred on the data, and those priors.
 
     The defaults are wide enough for any population, so that most draws from them are of none.
     """
-    model, changed = surface.model, []
-    typical = {scalar.name: np.asarray(scalar.typical) for scalar in surface.frailty_scalars}
-    rough = first_values(surface, typical)
+    model, changed = formula.model, []
+    typical = {scalar.name: np.asarray(scalar.typical) for scalar in formula.frailty_scalars}
+    rough = first_values(formula, typical)
 
     def narrow(law: Baseline) -> Baseline:
         changes = {}
@@ -92,7 +92,7 @@ def narrowed(surface: Surface) -> tuple[Model, list[str]]:
             prior = getattr(law, field.name)
             if not isinstance(prior, priors.Normal) or prior != field.default:
                 continue
-            for parameter in law.parameters(surface.grid):
+            for parameter in law.parameters(formula.grid):
                 if parameter.prior is prior and not parameter.constraints:
                     values = rough[parameter.name]
                     spread = max(0.0 if parameter.is_index else values.std(), 0.2 * parameter.unit)
@@ -106,14 +106,14 @@ def narrowed(surface: Surface) -> tuple[Model, list[str]]:
     return model.replace(baseline=baseline, background=background, name=model.name), changed
 
 
-def require_same_constraints(one: Surface, other: Surface) -> None:
+def require_same_constraints(one: RateFormula, other: RateFormula) -> None:
     """Raise `ModelError` if a model's constraints differ between two sets of deaths."""
     first, second = (
         [
             (name, [np.asarray(c.weights).tolist() for c in parameter.constraints])
-            for name, parameter in surface.parameters.items()
+            for name, parameter in formula.parameters.items()
         ]
-        for surface in (one, other)
+        for formula in (one, other)
     )
     if first != second:
         raise ModelError(

@@ -19,7 +19,7 @@ from bayesfrail.fitting.mle.profile import Point, Profile
 from bayesfrail.fitting.result import Fit
 from bayesfrail.model.component import is_number
 from bayesfrail.model.model import Model
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _MOST_POINTS = 100_000
 _DEFAULT_POINTS = {1: 41, 2: 15}
@@ -94,9 +94,9 @@ def profile_likelihood(
     model, level = model_for("profile_likelihood", model, data), probability("level", level)
     if not (is_number(dispersion) and dispersion > 0):
         raise ArgumentError(f"dispersion must be a positive number, not {dispersion!r}.")
-    surface = Surface(model, data, history)
-    require_paper_model(surface)
-    profile = Profile(surface)
+    formula = RateFormula(model, data, history)
+    require_paper_model(formula)
+    profile = Profile(formula)
     if not profile.names:
         raise ModelError(
             "This model estimates no frailty parameter, so it has no profile likelihood. Give one "
@@ -111,7 +111,7 @@ def profile_likelihood(
         for name in profile.names
     }
     intervals = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "lower", "upper"])
-    deviance = _on_grid(surface, top, axes or _around(rows, surface))
+    deviance = _on_grid(formula, top, axes or _around(rows, formula))
     if failed := int(deviance.isnull().sum()):
         warnings.warn(
             f"The fit did not converge at {failed} of {deviance.size} points of the grid, which "
@@ -129,7 +129,7 @@ def _axes(grid: Mapping[str, Any], profile: Profile) -> dict[str, np.ndarray]:
     axes = {}
     for name, given in grid.items():
         require_choice("estimated frailty parameter", name, profile.names)
-        low, high = profile.surface.scalars[name].limits
+        low, high = profile.formula.scalars[name].limits
         values = np.atleast_1d(given)
         if values.ndim > 1 or not values.size or not all(is_number(v) for v in values.tolist()):
             raise ArgumentError(f"The grid of {name} must be a list of numbers, {example}.")
@@ -141,22 +141,22 @@ def _axes(grid: Mapping[str, Any], profile: Profile) -> dict[str, np.ndarray]:
     return axes
 
 
-def _around(rows: Mapping[str, list[float]], surface: Surface) -> dict[str, np.ndarray]:
+def _around(rows: Mapping[str, list[float]], formula: RateFormula) -> dict[str, np.ndarray]:
     axes = {}
     for name, (best, lower, upper) in rows.items():
-        ends = np.clip([2 * lower - best, 2 * upper - best], *surface.scalars[name].limits)
+        ends = np.clip([2 * lower - best, 2 * upper - best], *formula.scalars[name].limits)
         axes[name] = np.linspace(ends[0], ends[1], _DEFAULT_POINTS.get(len(rows), 5))
     return axes
 
 
-def _on_grid(surface: Surface, top: Point, axes: Mapping[str, np.ndarray]) -> xr.DataArray:
+def _on_grid(formula: RateFormula, top: Point, axes: Mapping[str, np.ndarray]) -> xr.DataArray:
     """Go through the grid row by row, each fit setting out from its neighbour's."""
     deviance = np.full([len(axis) for axis in axes.values()], np.nan)
     near = row_start = top
     for place in np.ndindex(*deviance.shape):
         held = {name: axis[i] for (name, axis), i in zip(axes.items(), place, strict=True)}
         near = near if place[-1] else row_start
-        point = Profile(surface, held, near.values).search(near.values)
+        point = Profile(formula, held, near.values).search(near.values)
         if point.converged:
             deviance[place], near = point.deviance, point
             row_start = row_start if place[-1] else point
@@ -177,7 +177,7 @@ def _end(profile: Profile, top: Point, name: str, cut: float, direction: int) ->
     def excess(place: float) -> float:
         if place not in tried:
             near = tried[min(tried, key=lambda known: abs(known - place))].values
-            tried[place] = Profile(profile.surface, {name: value(place)}, near).search(near)
+            tried[place] = Profile(profile.formula, {name: value(place)}, near).search(near)
         rise = np.clip(tried[place].deviance - top.deviance, 0, 1e12)
         return float(np.sqrt(rise) - np.sqrt(cut - top.deviance))
 

@@ -52,9 +52,9 @@ def distance(fits: Mapping[str, Fit], name: str, reference: str) -> dict[str, fl
         gap = np.abs(one.estimates[parameter].values[known] - target)
         relative.append(gap.max() / max(np.abs(target).max(), _SMALLEST_SCALE))
         in_sd.append(np.max(gap / spread[parameter].values.std(axis=0, ddof=1)[known]))
-    surface = other.surface
-    ours, theirs = (surface.exposure * fit.rates.values for fit in (one, other))
-    used = surface.counted & (theirs > _NO_DEATHS)
+    formula = other.formula
+    ours, theirs = (formula.exposure * fit.rates.values for fit in (one, other))
+    used = formula.counted & (theirs > _NO_DEATHS)
     return {
         "parameters": float(np.max(relative, initial=0.0)),
         "parameters_in_sd": float(np.max(in_sd, initial=0.0)),
@@ -89,17 +89,17 @@ def _determined(fit: Fit) -> dict[str, np.ndarray]:
 
     One has none if its law accounts for no deaths there, or if it shapes a frailty of no variance.
     """
-    surface, grid = fit.surface, fit.surface.grid
+    formula, grid = fit.formula, fit.formula.grid
     values = {str(name): variable.values for name, variable in fit.estimates.items()}
     vanished = values.get("frailty_variance", 1.0) < _NO_VARIANCE
     masks = {
         scalar.name: np.array(not vanished or scalar.name == "frailty_variance")
-        for scalar in surface.frailty_scalars
+        for scalar in formula.frailty_scalars
         if scalar.estimated
     }
-    factor = np.exp(surface.parts(values).log_mean_frailty)
-    for law in surface.laws:
-        deaths = (surface.exposure * factor * np.exp(law.evaluate(values, grid))).ravel()
+    factor = np.exp(formula.parts(values).log_mean_frailty)
+    for law in formula.laws:
+        deaths = (formula.exposure * factor * np.exp(law.evaluate(values, grid))).ravel()
         for parameter in law.parameters(grid):
             totals = np.bincount(positions(parameter, grid), deaths, values[parameter.name].size)
             masks[parameter.name] = totals.reshape(values[parameter.name].shape) > _NO_DEATHS

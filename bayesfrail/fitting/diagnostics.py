@@ -12,7 +12,7 @@ from bayesfrail.data.ranges import count
 from bayesfrail.errors import BoundaryWarning, ConvergenceWarning, ShockWarning
 from bayesfrail.fitting.rhat_ess import mixing
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 MAX_RHAT = 1.01
 MIN_ESS = 400
@@ -144,13 +144,13 @@ def not_converged(failures: list[str]) -> Notice:
     )
 
 
-def posterior_boundaries(surface: Surface, draws: Values) -> Iterator[Notice]:
+def posterior_boundaries(formula: RateFormula, draws: Values) -> Iterator[Notice]:
     """Report each frailty parameter whose draws pile up at an end of its range.
 
     On the scale of the prior's own probabilities the posterior density is the likelihood. It
     peaks at an end when the draws lie near that end and spread about as far as they lie from it.
     """
-    for scalar in surface.frailty_scalars:
+    for scalar in formula.frailty_scalars:
         if not scalar.estimated:
             continue
         share = scalar.setting.to_scipy().cdf(draws[scalar.name])
@@ -168,10 +168,10 @@ def posterior_boundaries(surface: Surface, draws: Values) -> Iterator[Notice]:
                 )
 
 
-def point_boundaries(surface: Surface, values: Values) -> Iterator[Notice]:
+def point_boundaries(formula: RateFormula, values: Values) -> Iterator[Notice]:
     """Report what lies on an edge in an estimate made without priors."""
     vanished = np.all(values.get("frailty_variance", 1.0) < 1e-6)  # The rest then have no effect.
-    for scalar in surface.frailty_scalars:
+    for scalar in formula.frailty_scalars:
         matters = scalar.name == "frailty_variance" or not vanished
         for end in scalar.limits if scalar.estimated and matters else ():
             if abs(float(values[scalar.name]) - end) <= 1e-6 * (1 + abs(end)):
@@ -180,11 +180,11 @@ def point_boundaries(surface: Surface, values: Values) -> Iterator[Notice]:
                     f"The likelihood is highest on the boundary, at {scalar.name} = {end:g}. "
                     + _remedy(scalar.name, end),
                 )
-    for law in surface.laws if len(surface.laws) > 1 else ():
-        rate = np.exp(law.evaluate(values, surface.grid))
-        deaths, exposure = (rate * surface.exposure).sum(axis=-1), surface.exposure.sum(axis=-1)
-        none = surface.grid.years[((deaths < 1e-3) & (exposure > 0)).any(axis=0)]
-        if law is not surface.model.baseline and none.size:
+    for law in formula.laws if len(formula.laws) > 1 else ():
+        rate = np.exp(law.evaluate(values, formula.grid))
+        deaths, exposure = (rate * formula.exposure).sum(axis=-1), formula.exposure.sum(axis=-1)
+        none = formula.grid.years[((deaths < 1e-3) & (exposure > 0)).any(axis=0)]
+        if law is not formula.model.baseline and none.size:
             yield Notice(
                 "boundary",
                 f"The likelihood is highest on the boundary, with no background mortality in "
@@ -192,9 +192,9 @@ def point_boundaries(surface: Surface, values: Values) -> Iterator[Notice]:
                 "rate there is arbitrary. Use priors, or a model without background.",
             )
     for dim, axes in (("age", (1,)), ("year", (2,))):
-        empty = (surface.deaths.sum(axis=axes) == 0) & surface.counted.any(axis=axes)
-        labels = surface.grid.labels(dim)[empty.any(axis=0)]
-        if labels.size and any(p.along == dim for p in surface.parameters.values()):
+        empty = (formula.deaths.sum(axis=axes) == 0) & formula.counted.any(axis=axes)
+        labels = formula.grid.labels(dim)[empty.any(axis=0)]
+        if labels.size and any(p.along == dim for p in formula.parameters.values()):
             yield Notice(
                 "boundary",
                 f"There are no deaths at {dim} {', '.join(map(str, labels))}, so the likelihood is "
@@ -211,19 +211,19 @@ def _remedy(name: str, end: float) -> str:
     return "Fix it at a value that you can defend, or choose another frailty law."
 
 
-def noisy_selection(surface: Surface, values: Values, rates: np.ndarray) -> Iterator[Notice]:
+def noisy_selection(formula: RateFormula, values: Values, rates: np.ndarray) -> Iterator[Notice]:
     """Report chance in the observed rates that, through H̃, would pass for real yearly change."""
-    frailty = surface.model.frailty
-    if frailty is None or surface.model.likelihood == "exact":
+    frailty = formula.model.frailty
+    if frailty is None or formula.model.likelihood == "exact":
         return
-    spread = np.sqrt(rates / np.where(surface.counted, surface.exposure, np.inf))
+    spread = np.sqrt(rates / np.where(formula.counted, formula.exposure, np.inf))
     signs = np.random.default_rng(0).choice([-0.01, 0.01], (4, *spread.shape))
-    hazard = surface.cohort_hazard(surface.background({**surface.fixed, **values}, surface.grid))
+    hazard = formula.cohort_hazard(formula.background({**formula.fixed, **values}, formula.grid))
     moved, still = (
-        surface.parts(values, hazard=hazard + change).log_mean_frailty
-        for change in (surface.selection.accumulate(signs * spread), 0.0)
+        formula.parts(values, hazard=hazard + change).log_mean_frailty
+        for change in (formula.selection.accumulate(signs * spread), 0.0)
     )
-    weights = surface.deaths / np.maximum(surface.deaths.sum(axis=-1, keepdims=True), 1)
+    weights = formula.deaths / np.maximum(formula.deaths.sum(axis=-1, keepdims=True), 1)
     noise = 100 * np.sqrt((((moved - still) * weights).sum(axis=-1) ** 2).mean(axis=(0, 2))).max()
     if noise > MAX_SELECTION_NOISE:
         yield Notice(
@@ -234,13 +234,13 @@ def noisy_selection(surface: Surface, values: Values, rates: np.ndarray) -> Iter
         )
 
 
-def dispersion(surface: Surface, rates: np.ndarray, values: Values) -> float:
+def dispersion(formula: RateFormula, rates: np.ndarray, values: Values) -> float:
     """Return Pearson's statistic per degree of freedom at these fitted rates."""
-    expected = rates * surface.exposure
-    variance = surface.model.counts.variance(expected, surface.count_values(values))
-    used = surface.counted & (variance > 0)
-    pearson = ((surface.deaths - expected)[used] ** 2 / variance[used]).sum()
-    return float(pearson / max(used.sum() - surface.free_parameters, 1))
+    expected = rates * formula.exposure
+    variance = formula.model.counts.variance(expected, formula.count_values(values))
+    used = formula.counted & (variance > 0)
+    pearson = ((formula.deaths - expected)[used] ** 2 / variance[used]).sum()
+    return float(pearson / max(used.sum() - formula.free_parameters, 1))
 
 
 def overdispersion(ratio: float) -> Iterator[Notice]:

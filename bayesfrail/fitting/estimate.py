@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesfrail.fitting.diagnostics import Notice
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class Estimate:
     extras: Mapping[str, xr.Dataset] = field(default_factory=dict)
 
     @classmethod
-    def point(cls, surface: Surface, values: Values, **rest: Any) -> "Estimate":
+    def point(cls, formula: RateFormula, values: Values, **rest: Any) -> "Estimate":
         """Make a point estimate. Dynamics that `values` lacks are estimated from its indices."""
-        found = {name: value for name, value in values.items() if name not in surface.fixed}
-        for process in surface.processes:
+        found = {name: value for name, value in values.items() if name not in formula.fixed}
+        for process in formula.processes:
             scalars = process.dynamics.scalars(process.indices)
             if any(scalar.estimated and scalar.name not in found for scalar in scalars):
-                found |= process.dynamics.estimate(process.indices, {**surface.fixed, **values})
+                found |= process.dynamics.estimate(process.indices, {**formula.fixed, **values})
         return cls({name: np.asarray(v, float)[None, None] for name, v in found.items()}, **rest)

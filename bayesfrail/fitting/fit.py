@@ -6,10 +6,10 @@ from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError
 from bayesfrail.fitting.methods import Options
 from bayesfrail.fitting.result import Fit
-from bayesfrail.fitting.stages import fit_surface
+from bayesfrail.fitting.stages import fit_formula
 from bayesfrail.model.model import Model
 from bayesfrail.model.presets import preset
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 
 def fit(
@@ -70,7 +70,7 @@ def fit(
         progress=progress,
     )
     data.check_fit_window()
-    surface = Surface(model, data, history)
-    result = fit_surface(surface, options)
+    formula = RateFormula(model, data, history)
+    result = fit_formula(formula, options)
     result.diagnostics.warn()
     return result

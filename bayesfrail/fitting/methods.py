@@ -15,7 +15,7 @@ from bayesfrail.fitting import diagnostics
 from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.mle.estimator import maximum_likelihood
 from bayesfrail.fitting.result import Fit
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _THREADS = ThreadpoolController()
 
@@ -64,25 +64,25 @@ class Options:
             raise ArgumentError(f"target_accept must be between 0 and 1, not {self.target_accept}.")
 
 
-def estimate(surface: Surface, options: Options) -> Estimate:
+def estimate(formula: RateFormula, options: Options) -> Estimate:
     """Run the chosen method. Only "map" and "nuts" import PyMC."""
     # The matrices are small, and one thread gives the same digits on any number of cores.
     with _THREADS.limit(limits=1), _collector_paused():
         if options.method == "mle":
-            return maximum_likelihood(surface, options.algorithm)
+            return maximum_likelihood(formula, options.algorithm)
         if options.priors == "flat":
             from bayesfrail.fitting.map.flat_priors import flat_mode
 
-            return flat_mode(surface, joint=options.estimator == "joint")
+            return flat_mode(formula, joint=options.estimator == "joint")
         if options.method == "map":
             from bayesfrail.fitting.map.with_priors import posterior_mode
 
-            return posterior_mode(surface, options.progress)
-        values = options.chains * options.draws * surface.free_parameters
+            return posterior_mode(formula, options.progress)
+        values = options.chains * options.draws * formula.free_parameters
         limits.check_size("The posterior", values, "Ask for fewer draws or chains.")
         from bayesfrail.fitting.nuts.sampling import sample
 
-        return sample(surface, options)
+        return sample(formula, options)
 
 
 @contextmanager
@@ -97,18 +97,18 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def as_fit(surface: Surface, found: Estimate, options: Options) -> Fit:
+def as_fit(formula: RateFormula, found: Estimate, options: Options) -> Fit:
     """Label an estimate, and add the checks that all methods share."""
     chains, draws = next(iter(found.values.values())).shape[:2]
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     statistics = {name: (("chain", "draw"), v) for name, v in found.statistics.items()}
     fit = Fit(
-        model=surface.model,
-        data=surface.data,
-        history=surface.history,
+        model=formula.model,
+        data=formula.data,
+        history=formula.history,
         method=options.method,
         seed=options.seed,
-        posterior=surface.label_values(found.values, ("chain", "draw")).assign_coords(coords),
+        posterior=formula.label_values(found.values, ("chain", "draw")).assign_coords(coords),
         diagnostics=diagnostics.Diagnostics(np.nan),
         sample_stats=xr.Dataset(statistics, coords if statistics else None),
         settings={
@@ -117,21 +117,21 @@ def as_fit(surface: Surface, found: Estimate, options: Options) -> Fit:
         },
         extras=found.extras,
     )
-    vars(fit)["surface"] = surface
-    rates = fit.rates.values.reshape(surface.grid.shape)
-    if not np.isfinite(rates[surface.covered]).all():
+    vars(fit)["formula"] = formula
+    rates = fit.rates.values.reshape(formula.grid.shape)
+    if not np.isfinite(rates[formula.covered]).all():
         raise FitError(
             f"The {options.method} fit ran to rates that are not finite. Leave out the ages or "
             "years with almost no exposure, or use a smaller frailty variance."
         )
     means = {name: value.mean(axis=(0, 1)) for name, value in found.values.items()}
     rates = np.nan_to_num(rates)
-    ratio = diagnostics.dispersion(surface, rates, means)
-    doubts = [text for law in surface.laws for text in law.doubts(means, surface.grid)]
+    ratio = diagnostics.dispersion(formula, rates, means)
+    doubts = [text for law in formula.laws for text in law.doubts(means, formula.grid)]
     notices = (*found.notices, *(diagnostics.Notice("boundary", text) for text in doubts))
     notices += (
         *diagnostics.overdispersion(ratio),
-        *diagnostics.noisy_selection(surface, means, rates),
+        *diagnostics.noisy_selection(formula, means, rates),
     )
     checked = replace(fit.diagnostics, dispersion=ratio, notices=notices, **found.mixing)
     object.__setattr__(fit, "diagnostics", checked)

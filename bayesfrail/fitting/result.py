@@ -20,7 +20,7 @@ from bayesfrail.model.count_families import unit_deviance
 from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.priors import Prior
-from bayesfrail.model.rate_formula import Parts, Surface
+from bayesfrail.model.rate_formula import Parts, RateFormula
 from bayesfrail.simulate.blocks import blocks, spaced
 
 _DRAWS_IN_MEANS = 1000
@@ -55,9 +55,9 @@ class Fit:
     versions: Mapping[str, str] = field(default_factory=storage.package_versions)
 
     @cached_property
-    def surface(self) -> Surface:
+    def formula(self) -> RateFormula:
         """The model laid over the data, which holds the formulas. Not part of the stable API."""
-        return Surface(self.model, self.data, self.history)
+        return RateFormula(self.model, self.data, self.history)
 
     @property
     def samples(self) -> int:
@@ -67,10 +67,10 @@ class Fit:
     @cached_property
     def draws(self) -> xr.Dataset:
         """Every parameter, fixed ones included, as (sample, ...): the chains end to end."""
-        surface, count = self.surface, self.samples
+        formula, count = self.formula, self.samples
         variables = {
-            name: (("sample", *surface.dims_of(name)), np.broadcast_to(v, (count, *v.shape)))
-            for name, v in surface.fixed.items()
+            name: (("sample", *formula.dims_of(name)), np.broadcast_to(v, (count, *v.shape)))
+            for name, v in formula.fixed.items()
         }
         for name, v in self.posterior.items():
             variables[name] = (("sample", *v.dims[2:]), v.values.reshape(count, *v.shape[2:]))  # type: ignore
@@ -81,15 +81,15 @@ class Fit:
     def estimates(self) -> xr.Dataset:
         """The mode, or the posterior mean, of every parameter; fixed ones at their values."""
         means = self.draws.mean("sample", skipna=False)
-        return means.assign({n: (means[n].dims, v) for n, v in self.surface.fixed.items()})
+        return means.assign({n: (means[n].dims, v) for n, v in self.formula.fixed.items()})
 
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each estimated parameter, with the defaults filled in for these data."""
-        scalars = {s.name: s.setting for s in self.surface.scalars.values() if s.estimated}
+        scalars = {s.name: s.setting for s in self.formula.scalars.values() if s.estimated}
         return scalars | {
             name: parameter.prior
-            for name, parameter in self.surface.parameters.items()
+            for name, parameter in self.formula.parameters.items()
             if not (parameter.is_index and parameter.constraints)
         }
 
@@ -120,23 +120,23 @@ class Fit:
     @property
     def residuals(self) -> xr.DataArray:
         """The Poisson deviance residuals at `rates`; NaN for cells outside the likelihood."""
-        surface = self.surface
-        expected = surface.exposure * self.rates.values
-        size = np.sqrt(np.maximum(unit_deviance(surface.deaths, expected), 0))
-        signed = np.where(surface.counted, np.sign(surface.deaths - expected) * size, np.nan)
-        return surface.label_cells(signed, "residual")
+        formula = self.formula
+        expected = formula.exposure * self.rates.values
+        size = np.sqrt(np.maximum(unit_deviance(formula.deaths, expected), 0))
+        signed = np.where(formula.counted, np.sign(formula.deaths - expected) * size, np.nan)
+        return formula.label_cells(signed, "residual")
 
     @cached_property
     def deviance(self) -> float:
         """The Poisson deviance at `rates`."""
-        surface = self.surface
-        expected = (surface.exposure * self.rates.values)[surface.counted]
-        return float(unit_deviance(surface.deaths[surface.counted], expected).sum())
+        formula = self.formula
+        expected = (formula.exposure * self.rates.values)[formula.counted]
+        return float(unit_deviance(formula.deaths[formula.counted], expected).sum())
 
     @property
     def parameter_count(self) -> int:
         """The number of parameters of the likelihood, less the constraints."""
-        return self.surface.free_parameters
+        return self.formula.free_parameters
 
     @property
     def aic(self) -> float:
@@ -146,19 +146,19 @@ class Fit:
     @property
     def bic(self) -> float:
         """Schwarz's criterion of a fit without priors, counting each cell as one observation."""
-        return self._criterion(float(np.log(self.surface.counted.sum())))
+        return self._criterion(float(np.log(self.formula.counted.sum())))
 
     def rate_draws(self, samples: int | None = None) -> xr.DataArray:
         """Return the fitted rates of evenly spaced draws (all by default), (sample, ...)."""
-        cells = self._each(lambda values: self.surface.parts(values).rate, samples)
-        cells[:, ~self.surface.covered] = np.nan
-        return self.surface.label_cells(cells, "rate", ("sample",))
+        cells = self._each(lambda values: self.formula.parts(values).rate, samples)
+        cells[:, ~self.formula.covered] = np.nan
+        return self.formula.label_cells(cells, "rate", ("sample",))
 
     def log_likelihood(self, samples: int | None = None) -> xr.DataArray:
         """Return each cell's log-likelihood, (sample, ...); NaN for cells outside it."""
-        cells = self._each(self.surface.log_density, samples)
-        cells[:, ~self.surface.counted] = np.nan
-        return self.surface.label_cells(cells, "deaths", ("sample",))
+        cells = self._each(self.formula.log_density, samples)
+        cells[:, ~self.formula.counted] = np.nan
+        return self.formula.label_cells(cells, "deaths", ("sample",))
 
     def posterior_predictive(
         self, samples: int | None = None, *, seed: int | None = None
@@ -167,18 +167,18 @@ class Fit:
 
         Cells outside the likelihood are NaN. The seed defaults to the fit's.
         """
-        surface = self.surface
+        formula = self.formula
         rng = np.random.default_rng(
             self.seed if seed is None else limits.whole_number("seed", seed, 0)
         )
 
         def draw(values: Values) -> np.ndarray:
-            expected = surface.exposure * surface.parts(values).rate
-            return self.model.counts.draw(rng, expected, surface.count_values(values))
+            expected = formula.exposure * formula.parts(values).rate
+            return self.model.counts.draw(rng, expected, formula.count_values(values))
 
         cells = self._each(draw, samples)
-        cells[:, ~surface.counted] = np.nan
-        return surface.label_cells(cells, "deaths", ("sample",))
+        cells[:, ~formula.counted] = np.nan
+        return formula.label_cells(cells, "deaths", ("sample",))
 
     @cached_property
     def idata(self) -> Any:
@@ -242,10 +242,10 @@ class Fit:
             "method": f"{self.method}{flat}, {self.diagnostics}",
             "deviance": f"{self.deviance:,.1f} with {self.parameter_count} parameters",
         }
-        for scalar in self.surface.frailty_scalars:
+        for scalar in self.formula.frailty_scalars:
             draws = self.draws[scalar.name].values
             facts[scalar.name] = f"{draws.mean():.4g}"
-            if scalar.name in self.surface.fixed:
+            if scalar.name in self.formula.fixed:
                 facts[scalar.name] += " (fixed)"
             elif self.samples > 1 and scalar.estimated:
                 low, high = np.quantile(draws, [0.05, 0.95])
@@ -255,28 +255,28 @@ class Fit:
         return facts
 
     def _blocks(self, samples: int) -> Iterator[tuple[slice, Values]]:
-        return blocks(self.draws, spaced(self.samples, samples), self.surface.counted.size)
+        return blocks(self.draws, spaced(self.samples, samples), self.formula.counted.size)
 
-    def _each(self, formula: Callable[[Values], Any], samples: int | None) -> np.ndarray:
+    def _each(self, function: Callable[[Values], Any], samples: int | None) -> np.ndarray:
         count = self.samples if samples is None else limits.whole_number("samples", samples, 1)
-        limits.check_size("This array", count * self.surface.counted.size, "Ask for fewer samples.")
-        cells = np.empty((count, *self.surface.grid.shape))
+        limits.check_size("This array", count * self.formula.counted.size, "Ask for fewer samples.")
+        cells = np.empty((count, *self.formula.grid.shape))
         for rows, values in self._blocks(count):
-            cells[rows] = formula(values)
+            cells[rows] = function(values)
         return cells
 
     def _mean(self, name: str, piece: Callable[[Parts], Any]) -> xr.DataArray:
-        surface, count = self.surface, min(self.samples, _DRAWS_IN_MEANS)
-        total = np.zeros(surface.grid.shape)
+        formula, count = self.formula, min(self.samples, _DRAWS_IN_MEANS)
+        total = np.zeros(formula.grid.shape)
         for rows, values in self._blocks(count):
             shape = (rows.stop - rows.start, *total.shape)
-            total += np.broadcast_to(piece(surface.parts(values)), shape).sum(axis=0)
-        return surface.label_cells(np.where(surface.covered, total / count, np.nan), name)
+            total += np.broadcast_to(piece(formula.parts(values)), shape).sum(axis=0)
+        return formula.label_cells(np.where(formula.covered, total / count, np.nan), name)
 
     def _by_chain(self, cells: xr.DataArray) -> xr.Dataset:
         leading = {dim: self.posterior[dim].values for dim in ("chain", "draw")}
         values = cells.values.reshape(*map(len, leading.values()), *cells.shape[1:])
-        coords = leading | {dim: cells[dim].values for dim in self.surface.grid.dims}
+        coords = leading | {dim: cells[dim].values for dim in self.formula.grid.dims}
         return xr.Dataset({"deaths": (tuple(coords), values)}, coords)
 
     def _criterion(self, penalty: float) -> float:

@@ -5,15 +5,15 @@ import xarray as xr
 
 from bayesfrail.data.ranges import spans
 from bayesfrail.fitting.diagnostics import Notice
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.model.shocks import courses, find_shocks, last_fall
 
 
-def findings(surface: Surface) -> tuple[list[Notice], dict[str, xr.Dataset]]:
+def findings(formula: RateFormula) -> tuple[list[Notice], dict[str, xr.Dataset]]:
     """Return the notices, and the table of the years left out if there are any."""
-    data, left_out = surface.data, surface.shock_years
-    named = set(surface.model.shocks.years if surface.model.shocks else ())
-    last = int(data.years[surface.last_counted])
+    data, left_out = formula.data, formula.shock_years
+    named = set(formula.model.shocks.years if formula.model.shocks else ())
+    last = int(data.years[formula.last_counted])
     notices = []
     if outside := sorted(named - set(data.years.tolist())):
         message = f"Shock years outside the window have no effect: {spans(outside)}."
@@ -22,10 +22,10 @@ def findings(surface: Surface) -> tuple[list[Notice], dict[str, xr.Dataset]]:
         notices.append(Notice("note", f"Left out as shock years, on request: {spans(listed)}."))
     if found := sorted(set(left_out) - named):
         notices.append(_found(found, last))
-    notices += _last_year(surface, last)
+    notices += _last_year(formula, last)
     if not left_out:
         return notices, {}
-    columns = {"excess": _excess(surface), "named": [int(year in named) for year in left_out]}
+    columns = {"excess": _excess(formula), "named": [int(year in named) for year in left_out]}
     table = xr.Dataset({k: ("year", v) for k, v in columns.items()}, {"year": list(left_out)})
     return notices, {"shocks": table}
 
@@ -42,9 +42,9 @@ def _found(years: list[int], last: int) -> Notice:
     )
 
 
-def _last_year(surface: Surface, last: int) -> list[Notice]:
+def _last_year(formula: RateFormula, last: int) -> list[Notice]:
     """Report a last counted year that is far off the course of the years before it."""
-    rises = find_shocks(surface.data)
+    rises = find_shocks(formula.data)
     if last in rises:
         first = last
         while first - 1 in rises:
@@ -56,7 +56,7 @@ def _last_year(surface: Surface, last: int) -> list[Notice]:
             f"{first - 1}, or leave the shock out with --shock-years {run} (in Python, "
             f"model.with_shock_years({list(range(first, last + 1))}))."
         )
-    elif fall := last_fall(surface.data.without_years(surface.shock_years)):
+    elif fall := last_fall(formula.data.without_years(formula.shock_years)):
         message = (
             f"{last} looks like a shock: mortality is {-np.expm1(-fall):.0%} below its earlier "
             "course, and the forecast carries that on. Check that the year's deaths are complete, "
@@ -67,13 +67,13 @@ def _last_year(surface: Surface, last: int) -> list[Notice]:
     return [Notice("shock", message)]
 
 
-def _excess(surface: Surface) -> np.ndarray:
+def _excess(formula: RateFormula) -> np.ndarray:
     """Return how far each shock year's log death rate lies above the ordinary years' course.
 
     With several populations it is their mean. It is NaN for a year with no data.
     """
-    years, rises = np.array(surface.shock_years), []
-    for course in courses(surface.data):
+    years, rises = np.array(formula.shock_years), []
+    for course in courses(formula.data):
         ordinary = ~np.isin(course.years, years)
         if ordinary.any():
             level = course.level - course.drift * course.years

@@ -14,47 +14,47 @@ from bayesfrail.fitting.mle.negative_binomial import overdispersed_likelihood
 from bayesfrail.fitting.result import Fit
 from bayesfrail.model.count_families import NegativeBinomial
 from bayesfrail.model.misfit.conditioning import Course
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _THREADS = ThreadpoolController()
 _SHORT_WINDOW = 15
 
 
-def fit_surface(surface: Surface, options: Options) -> Fit:
+def fit_formula(formula: RateFormula, options: Options) -> Fit:
     """Return the fit of a model laid over its data."""
     with _THREADS.limit(limits=1):
-        if surface.model.skill:
+        if formula.model.skill:
             found = variance_mixture.mix(
-                surface, variance_weights.weigh(surface), options, _estimate
+                formula, variance_weights.weigh(formula), options, _estimate
             )
         else:
-            found = _estimate(surface, options)
-        of_shocks, extras = shock_notices.findings(surface)
-        notices = (*found.notices, *of_shocks, *_limits(surface, options))
+            found = _estimate(formula, options)
+        of_shocks, extras = shock_notices.findings(formula)
+        notices = (*found.notices, *of_shocks, *_limits(formula, options))
         found = replace(found, notices=notices, extras={**found.extras, **extras})
-        fit = as_fit(surface, found, options)
-        if surface.model.misfit is not None:
-            misfit = _misfit(Course(fit, surface.model.misfit))
+        fit = as_fit(formula, found, options)
+        if formula.model.misfit is not None:
+            misfit = _misfit(Course(fit, formula.model.misfit))
             object.__setattr__(fit, "extras", {**fit.extras, "misfit": misfit})
     return fit
 
 
-def _estimate(surface: Surface, options: Options) -> Estimate:
-    if options.method == "mle" and isinstance(surface.model.counts, NegativeBinomial):
-        return overdispersed_likelihood(surface, options.algorithm)
-    return estimate(surface, options)
+def _estimate(formula: RateFormula, options: Options) -> Estimate:
+    if options.method == "mle" and isinstance(formula.model.counts, NegativeBinomial):
+        return overdispersed_likelihood(formula, options.algorithm)
+    return estimate(formula, options)
 
 
 def _misfit(course: Course) -> xr.Dataset:
     """Return the scales, and the last counted year's smoothed over its fitted log rate."""
-    fitted = course.fit.rates.isel(year=course.surface.last_counted, drop=True)
+    fitted = course.fit.rates.isel(year=course.formula.last_counted, drop=True)
     smoothed = course.smoothed.reshape(fitted.shape) - np.log(fitted)
     return xr.Dataset({**course.scales, "smoothed": smoothed})
 
 
-def _limits(surface: Surface, options: Options) -> list[Notice]:
+def _limits(formula: RateFormula, options: Options) -> list[Notice]:
     """Say where a model with misfit, whose intervals are meant to hold, cannot promise that."""
-    if surface.model.misfit is None:
+    if formula.model.misfit is None:
         return []
     messages = []
     if options.method != "nuts":
@@ -62,7 +62,7 @@ def _limits(surface: Surface, options: Options) -> list[Notice]:
             "A point fit leaves the uncertainty of its parameters out of the forecast, and with "
             'few deaths it misjudges the volatility. Use method "nuts" for final figures.'
         )
-    if (years := int(surface.counted.any(axis=(0, 2)).sum())) < _SHORT_WINDOW:
+    if (years := int(formula.counted.any(axis=(0, 2)).sum())) < _SHORT_WINDOW:
         messages.append(
             f"With {years} years of data, the trend is uncertain and the misfit's scales rest "
             "largely on their priors. Fit 20 years or more if you have them."

@@ -13,29 +13,29 @@ from bayesfrail.fitting.diagnostics import Notice
 from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.methods import Options
 from bayesfrail.fitting.variance_weights import Weights
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.parallel import job_seed
 
-Estimator = Callable[[Surface, Options], Estimate]
+Estimator = Callable[[RateFormula, Options], Estimate]
 
 _FEWEST_DRAWS = 10
 _DRAWS_TO_JUDGE = 2000
 
 
-def mix(surface: Surface, weights: Weights, options: Options, estimate: Estimator) -> Estimate:
+def mix(formula: RateFormula, weights: Weights, options: Options, estimate: Estimator) -> Estimate:
     """Return the mixture of the posteriors at the nodes, or the point fit at the mean variance."""
-    assert surface.model.skill is not None
+    assert formula.model.skill is not None
     sampling = options.method == "nuts"
-    count = min(surface.model.skill.nodes, options.draws // _FEWEST_DRAWS) if sampling else 1
+    count = min(formula.model.skill.nodes, options.draws // _FEWEST_DRAWS) if sampling else 1
     nodes = weights.nodes(count)
-    surfaces = [
-        Surface(surface.model.with_frailty_variance(float(node)), surface.data, surface.history)
+    formulas = [
+        RateFormula(formula.model.with_frailty_variance(float(node)), formula.data, formula.history)
         for node in nodes
     ]
     if sampling:
-        found, figures = _sample(surface, surfaces, options, estimate)
+        found, figures = _sample(formula, formulas, options, estimate)
     else:
-        found, figures = _with_variance(estimate(surfaces[0], options), nodes[0]), {}
+        found, figures = _with_variance(estimate(formulas[0], options), nodes[0]), {}
     grid = {name: ("variance", getattr(weights, name)) for name in ("prior", "score", "weight")}
     by_node = {"node_variance": nodes, "node_weight": np.full(count, 1 / count), **figures}
     table = xr.Dataset(
@@ -47,7 +47,7 @@ def mix(surface: Surface, weights: Weights, options: Options, estimate: Estimato
 
 
 def _sample(
-    surface: Surface, nodes: Sequence[Surface], options: Options, estimate: Estimator
+    formula: RateFormula, nodes: Sequence[RateFormula], options: Options, estimate: Estimator
 ) -> tuple[Estimate, dict[str, np.ndarray]]:
     """Share the draws among the nodes. If the checks fail, give each a full run and thin it."""
     count = len(nodes)
@@ -60,7 +60,7 @@ def _sample(
             seed = job_seed(options.seed, "node", number, thin)
             part = estimate(node, replace(options, draws=int(share * thin), seed=seed))
             parts.append(_thinned(_with_variance(part, node.fixed["frailty_variance"]), thin))
-        mixing, failures = _check(surface, parts, count / thin)
+        mixing, failures = _check(formula, parts, count / thin)
         if not failures:
             break
 
@@ -82,7 +82,7 @@ def _sample(
 
 
 def _check(
-    surface: Surface, parts: Sequence[Estimate], shortness: float
+    formula: RateFormula, parts: Sequence[Estimate], shortness: float
 ) -> tuple[dict[str, Any], list[str]]:
     """Check the chains of all nodes end to end, and then each node's own.
 
@@ -99,7 +99,7 @@ def _check(
             scaled = (draws - draws.mean(axis=(0, 1))) / np.where(spread > 0, spread, 1.0)
             halves.append(np.array_split(scaled, 2, axis=1))
         pooled[name] = np.concatenate([half[n] for n in (0, 1) for half in halves], axis=1)
-    posterior = surface.label_values(pooled, ("chain", "draw"))[list(pooled)]
+    posterior = formula.label_values(pooled, ("chain", "draw"))[list(pooled)]
     divergences = np.array([part.mixing["divergences"] for part in parts])
     mixing, failures = diagnostics.check_chains(posterior, divergences)
     for part in parts:

@@ -14,7 +14,7 @@ from bayesfrail.fitting.mle.estimator import maximum_likelihood
 from bayesfrail.fitting.mle.missing_years import bridge_gaps
 from bayesfrail.fitting.result import Fit
 from bayesfrail.model.count_families import Poisson, unit_deviance
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.model.shocks import Shocks
 from bayesfrail.simulate.paths import Paths
 
@@ -41,19 +41,19 @@ class Weights(NamedTuple):
         return count * np.diff(np.interp(np.linspace(0, 1, count + 1), mass, moment))
 
 
-def weigh(surface: Surface) -> Weights:
+def weigh(formula: RateFormula) -> Weights:
     """Return the weights for a model whose variance is a `ForecastSkill`."""
     from scipy.interpolate import CubicSpline
 
-    skill = surface.model.skill
+    skill = formula.model.skill
     assert skill is not None
     prior = skill.prior.to_scipy()
     tried, variance = (prior.ppf(special.ndtr(scores)) for scores in (_TRIED, _WEIGHED))
     deviance, used = np.zeros(len(tried)), []
-    for origin in _origins(surface, skill.origins) if skill.evidence else ():
+    for origin in _origins(formula, skill.origins) if skill.evidence else ():
         try:
             with np.errstate(all="ignore"):
-                found = _deviances(surface, origin, tried, skill.horizon)
+                found = _deviances(formula, origin, tried, skill.horizon)
         except (BayesfrailError, np.linalg.LinAlgError):
             continue  # The years to this origin are too few or too sparse for the model.
         if np.isfinite(found).sum() > 2:
@@ -71,19 +71,21 @@ def weigh(surface: Surface) -> Weights:
     return Weights(variance, special.softmax(log_prior), score, weight, used)
 
 
-def _origins(surface: Surface, count: int) -> list[int]:
-    years = surface.grid.years[surface.counted.any(axis=(0, 2))]
+def _origins(formula: RateFormula, count: int) -> list[int]:
+    years = formula.grid.years[formula.counted.any(axis=(0, 2))]
     held_out = np.rint(np.arange(1, count + 1) * (len(years) // 2) / count).astype(int)
     return sorted({int(years[-1 - n]) for n in held_out if 0 < n <= len(years) - _FEWEST_FITTED})
 
 
-def _deviances(surface: Surface, origin: int, variances: np.ndarray, horizon: int) -> np.ndarray:
+def _deviances(
+    formula: RateFormula, origin: int, variances: np.ndarray, horizon: int
+) -> np.ndarray:
     """Return the deviance of each variance's central forecast of the window after `origin`."""
-    model = surface.model.replace(
-        counts=Poisson(), likelihood="pseudo", shocks=Shocks(surface.shock_years, detect=False)
+    model = formula.model.replace(
+        counts=Poisson(), likelihood="pseudo", shocks=Shocks(formula.shock_years, detect=False)
     )
-    data = surface.data.select(years=(surface.grid.years[0], origin))
-    earlier, found = Surface(model, data, surface.history), {}
+    data = formula.data.select(years=(formula.grid.years[0], origin))
+    earlier, found = RateFormula(model, data, formula.history), {}
     for place, variance in enumerate(variances):
         values = _most_likely(earlier, float(variance))
         if values is None:
@@ -106,11 +108,11 @@ def _deviances(surface: Surface, origin: int, variances: np.ndarray, horizon: in
         posterior,
         Diagnostics(np.nan),
         extras=extras,
-        history=surface.history,
+        history=formula.history,
     )
-    vars(fit)["surface"] = earlier
+    vars(fit)["formula"] = earlier
     later = np.s_[:, len(data.years) : len(data.years) + horizon]
-    deaths, exposure = surface.deaths[later], surface.exposure[later]
+    deaths, exposure = formula.deaths[later], formula.exposure[later]
     rates = Paths(fit, fit.draws, deaths.shape[1], 0, (), model.jump_off).rates().values
     expected = exposure * rates.reshape(-1, *deaths.shape)
     # At an age with under a death a year, a fit without priors is too wild to judge anything by.
@@ -120,16 +122,16 @@ def _deviances(surface: Surface, origin: int, variances: np.ndarray, horizon: in
     return deviances
 
 
-def _most_likely(surface: Surface, variance: float) -> dict[str, np.ndarray] | None:
+def _most_likely(formula: RateFormula, variance: float) -> dict[str, np.ndarray] | None:
     """Return the Poisson estimate given the variance, each value (1, 1, ...), if there is one."""
     given = {"frailty_variance": np.array(variance)}
-    if any(scalar.estimated for scalar in surface.frailty_scalars):
-        model = surface.model.with_frailty_variance(variance)
-        found = maximum_likelihood(Surface(model, surface.data, surface.history))
+    if any(scalar.estimated for scalar in formula.frailty_scalars):
+        model = formula.model.with_frailty_variance(variance)
+        found = maximum_likelihood(RateFormula(model, formula.data, formula.history))
         if any(notice.code == "convergence" for notice in found.notices):
             return None
         return {**found.values, "frailty_variance": np.full((1, 1), variance)}
-    values, converged = fit_laws(surface, given)
+    values, converged = fit_laws(formula, given)
     if not converged:
         return None
-    return dict(Estimate.point(surface, bridge_gaps(surface, values)[0]).values)
+    return dict(Estimate.point(formula, bridge_gaps(formula, values)[0]).values)

@@ -53,7 +53,7 @@ def forecast(
     noise = (noise,) if isinstance(noise, str) else tuple(noise)
     for source in noise:
         require_choice("source of noise", source, NOISE)
-    size = samples * int(np.prod(fit.surface.grid.future(horizon).shape))
+    size = samples * int(np.prod(fit.formula.grid.future(horizon).shape))
     limits.check_size("The forecast", size, "Ask for fewer samples or a shorter horizon.")
     if jump_off == "observed":
         _warn_of_empty_cells(fit)
@@ -92,7 +92,7 @@ def _warn_of_empty_cells(fit: Fit) -> None:
     ages = fit.data.ages[np.isnan(jump_off_rates(fit)).any(axis=(0, 1))]
     if ages.size:
         warnings.warn(
-            f"No deaths were observed in {fit.data.years[fit.surface.last_counted]} at age "
+            f"No deaths were observed in {fit.data.years[fit.formula.last_counted]} at age "
             f"{spans(ages)}, so the forecast starts from smoothed rates there. With few deaths, "
             'the jump-off "smoothed" is better at every age.',
             ForecastWarning,

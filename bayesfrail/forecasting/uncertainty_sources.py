@@ -10,7 +10,7 @@ from bayesfrail.errors import ArgumentError, FitError
 from bayesfrail.fitting.methods import Options, as_fit, estimate
 from bayesfrail.model.count_families import Poisson
 from bayesfrail.model.frailty import PREFIX
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.simulate.blocks import spaced
 from bayesfrail.simulate.paths import Paths
 
@@ -32,14 +32,14 @@ def variance_by_source(paths: Paths, measure: Measure) -> xr.DataArray:
     def run(noise: Collection[str]) -> xr.DataArray:
         return measure(replace(paths, noise=tuple(noise)).rates()).transpose("sample", ...)
 
-    surface, model = paths.fit.surface, paths.fit.model
+    formula, model = paths.fit.formula, paths.fit.model
     frame = run(())
     quiet = frame.values.reshape(len(frame), -1)
     shocked = run(["process"]).values.reshape(quiet.shape) if "process" in paths.noise else quiet
     more = "misfit" in paths.noise and model.misfit is not None
     whole = run(paths.noise).values.reshape(quiet.shape) if more else shocked
-    frailty = _standardised(paths, [scalar.name for scalar in surface.frailty_scalars])
-    dynamics = _standardised(paths, [scalar.name for scalar in surface.dynamics_scalars])
+    frailty = _standardised(paths, [scalar.name for scalar in formula.frailty_scalars])
+    dynamics = _standardised(paths, [scalar.name for scalar in formula.dynamics_scalars])
     curved = np.hstack([frailty, _products(frailty, frailty), frailty**3])
     both = np.hstack([curved, dynamics, _products(frailty, dynamics)])
     total = _unexplained(quiet, curved[:, :0])
@@ -82,13 +82,13 @@ def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
     fit = paths.fit
     if fit.model.frailty is None:
         raise ArgumentError("This model has no frailty. Fit one that has, to see its effect.")
-    names = [scalar.name for scalar in fit.surface.frailty_scalars]
+    names = [scalar.name for scalar in fit.formula.frailty_scalars]
     held = {name.removeprefix(PREFIX): float(fit.estimates[name]) for name in names}
     options, points = Options(method="mle"), []
     for frailty in (fit.model.frailty.replace(**held), None):
         model = fit.model.replace(frailty=frailty, counts=Poisson(), likelihood="pseudo")
-        surface = Surface(model, fit.data, fit.history)
-        point = as_fit(surface, estimate(surface, options), options)
+        formula = RateFormula(model, fit.data, fit.history)
+        point = as_fit(formula, estimate(formula, options), options)
         if not point.diagnostics.converged:
             raise FitError(
                 "The maximum likelihood fits with and without frailty did not converge. Fit the "
@@ -96,7 +96,7 @@ def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
             )
         points.append(point.replace(extras=fit.extras))  # The misfit keeps the fit's scales.
     # In a small population maximum likelihood mistakes noise for volatility, so both are rescaled.
-    volatilities = [s.name for s in fit.surface.dynamics_scalars if s.name.endswith("_volatility")]
+    volatilities = [s.name for s in fit.formula.dynamics_scalars if s.name.endswith("_volatility")]
     own = points[0].estimates[volatilities]
     scale = (fit.estimates[volatilities] / own.where(own > 0)).fillna(1.0)
     noise, pair = {"process"} & set(paths.noise), []

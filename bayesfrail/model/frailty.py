@@ -12,9 +12,9 @@ from bayesfrail.math import Array
 from bayesfrail.model import priors
 from bayesfrail.model.component import Component, is_number, require_type
 from bayesfrail.model.parameters import (
+    AsData,
     Chosen,
     Grid,
-    Lift,
     Scalar,
     Setting,
     Values,
@@ -57,7 +57,7 @@ class Frailty(Component, abstract=True):
         """Return the values, by full name, from which searches for the estimated ones set out."""
         return [{scalar.name: scalar.typical for scalar in self.scalars() if scalar.estimated}]
 
-    def cell_values(self, values: Values, grid: Grid, window: Grid, lift: Lift = as_is) -> Values:
+    def cell_values(self, values: Values, grid: Grid, window: Grid, lift: AsData = as_is) -> Values:
         """Return `p` over the cells of `grid`, for a model fitted on `window`."""
         return {
             scalar.name.removeprefix(PREFIX): values[scalar.name][..., None, None, None]
@@ -106,7 +106,7 @@ class _ByVariance(Frailty, abstract=True):
                 starts.append(start)
         return starts
 
-    def cell_values(self, values: Values, grid: Grid, window: Grid, lift: Lift = as_is) -> Values:
+    def cell_values(self, values: Values, grid: Grid, window: Grid, lift: AsData = as_is) -> Values:
         p = dict(super().cell_values(values, grid, window, lift))
         if self.cohort_trend is not None:
             first, last = window.births.min(), window.births.max()

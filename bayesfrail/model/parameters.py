@@ -18,12 +18,12 @@ Values = Mapping[str, Array]
 Setting = float | Prior
 """A number fixes a parameter; a prior has it estimated."""
 
-Lift = Callable[[str, np.ndarray], Array]
+AsData = Callable[[str, np.ndarray], Array]
 """Takes a named array of known numbers into a formula: as it is, or as data of a PyMC graph."""
 
 
 def as_is(name: str, array: np.ndarray) -> np.ndarray:
-    """Return the array unchanged: the `Lift` of NumPy."""
+    """Return the array unchanged: the `AsData` of NumPy."""
     return array
 
 
@@ -197,7 +197,7 @@ class Grid:
         cohorts = np.arange(self.cohorts[0], years[-1] - self.ages[0] + 1)
         return replace(self, years=years, cohorts=cohorts)
 
-    def spread(self, parameter: Parameter, value: Array, lift: Lift = as_is) -> Array:
+    def spread(self, parameter: Parameter, value: Array, lift: AsData = as_is) -> Array:
         """Return a parameter's value so that it broadcasts to (..., population, year, age)."""
         if parameter.along == "cohort":
             place = np.clip(self.births - self.cohorts[0], 0, len(self.cohorts) - 1)

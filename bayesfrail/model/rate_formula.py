@@ -14,7 +14,7 @@ from bayesfrail.errors import DataError, LimitError, ModelError
 from bayesfrail.math import Array
 from bayesfrail.model.component import is_number
 from bayesfrail.model.model import Model
-from bayesfrail.model.parameters import Grid, Lift, Scalar, Values, as_is
+from bayesfrail.model.parameters import AsData, Grid, Scalar, Values, as_is
 from bayesfrail.model.selection import SELECTIONS, fill_gaps
 
 
@@ -46,7 +46,7 @@ class Parts(NamedTuple):
         return rate if self.log_adjustment is None else rate * math.exp(self.log_adjustment)
 
 
-class Surface:
+class RateFormula:
     """A model with its data.
 
     Attributes:
@@ -155,31 +155,33 @@ class Surface:
             raise ModelError("The exact likelihood uses no observed rates. Leave out history.")
         return self.selection.accumulate(self._observed_rates) + self.entry_hazard
 
-    def background(self, values: Values, grid: Grid, lift: Lift = as_is) -> Array | None:
+    def background(self, values: Values, grid: Grid, as_data: AsData = as_is) -> Array | None:
         """Return the total background rate over a grid, or None if the model has none."""
-        rates = [math.exp(law.evaluate(values, grid, lift)) for law in self.model.backgrounds]
+        rates = [math.exp(law.evaluate(values, grid, as_data)) for law in self.model.backgrounds]
         return sum(rates[1:], rates[0]) if rates else None
 
-    def cohort_hazard(self, background: Array | None, lift: Lift = as_is) -> Array:
+    def cohort_hazard(self, background: Array | None, as_data: AsData = as_is) -> Array:
         """Return H̃: the observed rates, less background, added up to the start of each cell."""
-        observed = lift("observed_hazard", self.observed_hazard)
+        observed = as_data("observed_hazard", self.observed_hazard)
         if background is None:
             return observed
-        return observed - self.selection.accumulate(self._every_year(background, lift), lift)
+        return observed - self.selection.accumulate(self._every_year(background, as_data), as_data)
 
-    def parts(self, values: Values, lift: Lift = as_is, hazard: Array | None = None) -> Parts:
+    def parts(self, values: Values, as_data: AsData = as_is, hazard: Array | None = None) -> Parts:
         """Return the pieces of the rate in the window. `hazard` stands in for H̃ if given."""
         values = {**self.fixed, **values}
-        log_baseline = self.model.baseline.evaluate(values, self.grid, lift)
-        background = self.background(values, self.grid, lift)
+        log_baseline = self.model.baseline.evaluate(values, self.grid, as_data)
+        background = self.background(values, self.grid, as_data)
         frailty = self.model.frailty
         if frailty is None:
             return Parts(log_baseline, 0.0, background)
-        p = frailty.cell_values(values, self.grid, self.grid, lift)
+        p = frailty.cell_values(values, self.grid, self.grid, as_data)
         if self.model.likelihood == "exact":
-            total = self.selection.accumulate(self._every_year(math.exp(log_baseline), lift), lift)
+            total = self.selection.accumulate(
+                self._every_year(math.exp(log_baseline), as_data), as_data
+            )
             return Parts(log_baseline, frailty.log_nu_prime(total, p), background)
-        hazard = self.cohort_hazard(background, lift) if hazard is None else hazard
+        hazard = self.cohort_hazard(background, as_data) if hazard is None else hazard
         return Parts(log_baseline, frailty.log_mean_frailty(hazard, p), background)
 
     def last_year(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -238,9 +240,9 @@ class Surface:
         coords |= {dim: grid.labels(dim) for dim in grid.dims}
         return xr.DataArray(cells, coords, (*leading, *grid.dims), name)
 
-    def _every_year(self, rates: Array, lift: Lift) -> Array:
+    def _every_year(self, rates: Array, as_data: AsData) -> Array:
         """Return `rates` with a full year axis, which a law without a period index lacks."""
         shape = rates.type.shape if math.is_symbolic(rates) else rates.shape
         if shape[-2] != 1:
             return rates
-        return rates * lift("every_year", np.ones((len(self.grid.years), 1)))
+        return rates * as_data("every_year", np.ones((len(self.grid.years), 1)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesfrail import math
 from bayesfrail.math import Array
-from bayesfrail.model.parameters import Grid, Lift, as_is
+from bayesfrail.model.parameters import AsData, Grid, as_is
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,13 +15,13 @@ class PeriodSelection:
 
     grid: Grid
 
-    def accumulate(self, rates: Array, lift: Lift = as_is) -> Array:
+    def accumulate(self, rates: Array, as_data: AsData = as_is) -> Array:
         """Return the cumulative hazard at the start of each cell, from zero at the first age.
 
         `rates` is (..., year, age), or (..., year, 1) for rates that are the same at all ages.
         """
         if _same_at_all_ages(rates):
-            return rates * lift("ages_passed", np.arange(len(self.grid.ages), dtype=float))
+            return rates * as_data("ages_passed", np.arange(len(self.grid.ages), dtype=float))
         return _sum_before(rates)
 
     def project(self, future: np.ndarray, last: np.ndarray, last_total: np.ndarray) -> np.ndarray:
@@ -36,19 +36,19 @@ class PeriodSelection:
 class CohortSelection(PeriodSelection):
     """Adds the rates along each birth cohort. Years before the window repeat its first year."""
 
-    def accumulate(self, rates: Array, lift: Lift = as_is) -> Array:
+    def accumulate(self, rates: Array, as_data: AsData = as_is) -> Array:
         """Return the cumulative hazard at the start of each cell, as in `PeriodSelection`."""
         _, years, ages = self.grid.shape
         year, age = np.indices((years, ages))
         if _same_at_all_ages(rates):
             before = _sum_before(rates[..., 0])
-            entered = before[..., lift("year_of_entry", np.maximum(year - age, 0))]
-            earlier = lift("years_before_window", np.maximum(age - year, 0).astype(float))
+            entered = before[..., as_data("year_of_entry", np.maximum(year - age, 0))]
+            earlier = as_data("years_before_window", np.maximum(age - year, 0).astype(float))
             return before[..., None] - entered + earlier * rates[..., 0, :][..., None, :]
         cohort, step = np.indices((years + ages - 1, ages))
         lived = np.clip(cohort + step - (ages - 1), 0, years - 1) * ages + step
-        totals = _sum_before(_flat(rates)[..., lift("cell_of_cohort", lived)])
-        return _flat(totals)[..., lift("step_of_cell", (year - age + ages - 1) * ages + age)]
+        totals = _sum_before(_flat(rates)[..., as_data("cell_of_cohort", lived)])
+        return _flat(totals)[..., as_data("step_of_cell", (year - age + ages - 1) * ages + age)]
 
     def project(self, future: np.ndarray, last: np.ndarray, last_total: np.ndarray) -> np.ndarray:
         """Return the baseline's cumulative hazard in future years, by the paper's recursion."""

@@ -97,7 +97,7 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
     caption = "Dots are observed, and the dotted line is the end of the data."
     if forecast.paths.jump_off in ("observed", "smoothed"):
         caption += " The forecast starts from the observed rates, not from the fit."
-    caption += " Grey years are left out as shocks." * bool(fit.surface.shock_years)
+    caption += " Grey years are left out as shocks." * bool(fit.formula.shock_years)
     yield "answer", draw, False, f"Period {basis.measure}", caption
     if results.valuation is not None:
         draw = partial(plots.portfolio_value, results.valuation)
@@ -117,7 +117,7 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
     draw = partial(plots.predictive_check, fit, level=level)
     yield "fit", draw, True, "Predictive check", caption
     for name in curves(fit):
-        if name in fit.surface.parameters:
+        if name in fit.formula.parameters:
             draw = partial(plots.parameter, forecast, name, level=level)
             yield "parameters", draw, False, f"Parameter {name}", _about(fit, name)
     if results.effect is not None:
@@ -144,7 +144,7 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
 
 
 def _about(fit: Fit, name: str) -> str:
-    parameter = fit.surface.parameters[name]
+    parameter = fit.formula.parameters[name]
     if not parameter.is_index:
         return "One value for each age."
     index = (

@@ -51,7 +51,7 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
     curves = {
         n: summary_tables.describe_prior(p)
         for n, p in fit.priors.items()
-        if n in fit.surface.parameters
+        if n in fit.formula.parameters
     }
     misfit = fit.extras.get("misfit", xr.Dataset())
     return {

@@ -70,7 +70,7 @@ class Summary:
         """
         basis, cohort, year = self.basis, self.results.cohort, self.years[-1]
         row: dict[str, Any] = {"verdict": trust_checks.overall(self.checks).status}
-        for scalar in self.forecast.fit.surface.frailty_scalars:
+        for scalar in self.forecast.fit.formula.frailty_scalars:
             row[scalar.name] = float(self.forecast.fit.estimates[scalar.name])
         row |= {"age": basis.age, "max_age": basis.end, "year": year}
         draws = {"life_expectancy": self.results.period["forecast"].sel(year=year)}

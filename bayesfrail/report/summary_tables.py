@@ -64,9 +64,9 @@ def spread(draws: xr.DataArray, level: float) -> dict[str, float]:
 def scalars(fit: Fit, level: float) -> list[dict[str, Any]]:
     """Return each parameter that is one number: its estimate, its interval if any, its prior."""
     rows = []
-    for name, scalar in fit.surface.scalars.items():
+    for name, scalar in fit.formula.scalars.items():
         for population, draws in by_population(fit.draws[name]):
-            figures, fixed = spread(draws, level), name in fit.surface.fixed
+            figures, fixed = spread(draws, level), name in fit.formula.fixed
             prior = scalar.setting if has_priors(fit) and not fixed else None
             if name == "frailty_variance" and fit.model.skill is not None:
                 prior = fit.model.skill.prior

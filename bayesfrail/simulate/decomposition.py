@@ -23,9 +23,9 @@ def thinned(paths: Paths, samples: int | None) -> Paths:
 
 def fitted_rates(paths: Paths) -> xr.DataArray:
     """Return the rates in the fitted years of the draw behind each path."""
-    surface = paths.fit.surface
+    formula = paths.fit.formula
     cells = _in_window(paths, [lambda parts: parts.rate], slice(None))[0]
-    return surface.label_cells(cells, "rate", ("sample",))
+    return formula.label_cells(cells, "rate", ("sample",))
 
 
 def mean_frailty(paths: Paths, ages: Sequence[int] | None) -> xr.DataArray:
@@ -45,21 +45,21 @@ def improvement_parts(paths: Paths, ages: Sequence[int] | None) -> xr.Dataset:
 
 def indices(paths: Paths, drift_uncertainty: bool) -> xr.Dataset:
     """Return each period and cohort index, fitted and then forecast."""
-    surface = paths.fit.surface
+    formula = paths.fit.formula
     if drift_uncertainty and paths.fit.samples == 1:
         paths = _with_drift_error(paths)
     elif not drift_uncertainty:
-        known = [scalar.name for scalar in surface.dynamics_scalars]
+        known = [scalar.name for scalar in formula.dynamics_scalars]
         means = paths.draws[known].mean("sample").expand_dims(sample=paths.draws["sample"].values)
         paths = replace(paths, draws=paths.draws.assign(means))
-    grid = replace(paths.grid, years=np.concatenate([surface.grid.years, paths.grid.years]))
+    grid = replace(paths.grid, years=np.concatenate([formula.grid.years, paths.grid.years]))
     found = {}
-    for name, parameter in surface.parameters.items():
+    for name, parameter in formula.parameters.items():
         if parameter.is_index:
             past = [paths.values[name]] if parameter.along == "year" else []
             found[name] = (parameter, np.concatenate([*past, paths.indices[name]], axis=-1))
     values = {**paths.values, **{name: series for name, (_, series) in found.items()}}
-    for law in surface.laws:
+    for law in formula.laws:
         found |= {p.name: (p, series) for p, series in law.derived(values, grid) if p.is_index}
     named = {name: (("sample", *p.dims), series) for name, (p, series) in found.items()}
     return xr.Dataset(named, {d: grid.labels(d) for p, _ in found.values() for d in p.dims})
@@ -70,8 +70,8 @@ def _with_drift_error(paths: Paths) -> Paths:
 
     The error of an estimated drift is the mean shock over a series as long as the fitted one.
     """
-    surface, drifts = paths.fit.surface, {}
-    for process in surface.processes:
+    formula, drifts = paths.fit.formula, {}
+    for process in formula.processes:
         first = process.indices[0].name
         steps = paths.values[first].shape[-1] - 1
         noisy, quiet = (
@@ -81,7 +81,7 @@ def _with_drift_error(paths: Paths) -> Paths:
             for on in (True, False)
         )
         for index in process.indices:
-            drift = surface.scalars.get(f"{index.name}_drift")
+            drift = formula.scalars.get(f"{index.name}_drift")
             if drift is not None and drift.estimated and process.dynamics.differences == 1:
                 error = (noisy[index.name] - quiet[index.name])[..., -1] / steps
                 drifts[drift.name] = paths.draws[drift.name] + error
@@ -90,12 +90,12 @@ def _with_drift_error(paths: Paths) -> Paths:
 
 def _in_window(paths: Paths, pieces: Sequence[Callable[[Any], Any]], columns: Any) -> np.ndarray:
     """Return (piece, sample, population, year, age); NaN for cohorts that the model leaves out."""
-    surface, count = paths.fit.surface, paths.draws.sizes["sample"]
-    covered = surface.covered[..., columns]
+    formula, count = paths.fit.formula, paths.draws.sizes["sample"]
+    covered = formula.covered[..., columns]
     limits.check_size("This array", len(pieces) * count * covered.size, "Ask for fewer samples.")
     cells = np.empty((len(pieces), count, *covered.shape))
-    for rows, values in blocks(paths.draws, np.arange(count), surface.covered.size):
-        _fill(cells[:, rows], surface.parts(values), pieces, surface.grid.shape, columns)
+    for rows, values in blocks(paths.draws, np.arange(count), formula.covered.size):
+        _fill(cells[:, rows], formula.parts(values), pieces, formula.grid.shape, columns)
     cells[:, :, ~covered] = np.nan
     return cells
 
@@ -103,8 +103,8 @@ def _in_window(paths: Paths, pieces: Sequence[Callable[[Any], Any]], columns: An
 def _all_years(
     paths: Paths, pieces: Sequence[Callable[[Any], Any]], ages: Sequence[int] | None
 ) -> list[xr.DataArray]:
-    surface = paths.fit.surface
-    window, (youngest, oldest) = surface.grid, surface.grid.ages[[0, -1]]
+    formula = paths.fit.formula
+    window, (youngest, oldest) = formula.grid, formula.grid.ages[[0, -1]]
     kept = window.ages if ages is None else [age_in(a, youngest, oldest) for a in listed_ages(ages)]
     columns = slice(None) if ages is None else np.asarray(kept) - youngest
     grid = replace(window, years=np.append(window.years, paths.grid.years), ages=np.asarray(kept))
@@ -114,7 +114,7 @@ def _all_years(
     cells[..., :past, :] = _in_window(paths, pieces, columns)
     for rows, parts in paths.parts():
         _fill(cells[:, rows, :, past:], parts, pieces, paths.grid.shape, columns)
-    return [surface.label_cells(piece, "piece", ("sample",), grid) for piece in cells]
+    return [formula.label_cells(piece, "piece", ("sample",), grid) for piece in cells]
 
 
 def _fill(

@@ -48,7 +48,7 @@ def misfit_course(fit: Fit) -> Course:
 
 def jump_off_rates(fit: Fit) -> np.ndarray:
     """Return the observed rates of the last counted year, (population, 1, age); NaN if zero."""
-    rates = fit.data.rates.values.reshape(fit.surface.grid.shape)[:, [fit.surface.last_counted]]
+    rates = fit.data.rates.values.reshape(fit.formula.grid.shape)[:, [fit.formula.last_counted]]
     return np.where(rates > 0, rates, np.nan)
 
 
@@ -70,7 +70,7 @@ class Paths:
     @cached_property
     def grid(self) -> Grid:
         """The future cells."""
-        return self.fit.surface.grid.future(self.horizon)
+        return self.fit.formula.grid.future(self.horizon)
 
     @cached_property
     def values(self) -> Values:
@@ -83,8 +83,8 @@ class Paths:
 
         Most of a fitted dispersion is misfit. Where the rates carry that, only its scatter is left.
         """
-        p = dict(self.fit.surface.count_values(self.values))
-        scalar = self.fit.surface.scalars.get("dispersion")
+        p = dict(self.fit.formula.count_values(self.values))
+        scalar = self.fit.formula.scalars.get("dispersion")
         if self.fit.model.misfit is not None and scalar and scalar.estimated:
             left = misfit_course(self.fit).scales["scatter"] ** 2
             p["dispersion"] = np.minimum(p["dispersion"], left)
@@ -94,7 +94,7 @@ class Paths:
     def indices(self) -> Values:
         """Period indices over the future years, and cohort ones over all cohorts of `grid`."""
         return frailty_recursion.future_indices(
-            self.fit.surface,
+            self.fit.formula,
             self.values,
             self.horizon,
             lambda name: noise_source(self.seed, name, "process" in self.noise),
@@ -112,7 +112,7 @@ class Paths:
             cells[rows] = self._parts(rows).rate
 
         self._each_block(fill)
-        return self.fit.surface.label_cells(cells, "rate", ("sample",), self.grid)
+        return self.fit.formula.label_cells(cells, "rate", ("sample",), self.grid)
 
     def central(self) -> xr.DataArray:
         """Return the geometric mean over the draws of the rates without noise, (..., year, age)."""
@@ -120,14 +120,14 @@ class Paths:
         quiet = replace(self, draws=self.draws.isel(sample=slice(None, None, stride)), noise=())
         totals = quiet._each_block(lambda rows: quiet._parts(rows).log_rate.sum(axis=0))
         cells = np.exp(sum(totals) / quiet.draws.sizes["sample"])
-        return self.fit.surface.label_cells(cells, "rate", grid=self.grid)
+        return self.fit.formula.label_cells(cells, "rate", grid=self.grid)
 
     def _blocks(self) -> list[slice]:
         total, size = self.draws.sizes["sample"], _PATHS_PER_STREAM
         if self.fit.model.misfit is not None:
             # These blocks have their own random numbers, so their size never follows the horizon.
             return [slice(start, min(start + size, total)) for start in range(0, total, size)]
-        cells = max(int(np.prod(self.grid.shape)), self.fit.surface.counted.size)
+        cells = max(int(np.prod(self.grid.shape)), self.fit.formula.counted.size)
         return list(block_rows(total, cells))
 
     def _each_block(self, function: Callable[[slice], Any]) -> list[Any]:
@@ -146,21 +146,21 @@ class Paths:
         return self._with_misfit(now, later, seed)
 
     def _without_misfit(self, now: Values, later: Values) -> Parts:
-        surface = self.fit.surface
-        ending = surface.last_year(now) if surface.model.frailty else None
-        parts = frailty_recursion.future_rates(surface, later, self.grid, ending)
+        formula = self.fit.formula
+        ending = formula.last_year(now) if formula.model.frailty else None
+        parts = frailty_recursion.future_rates(formula, later, self.grid, ending)
         if self.jump_off == "model":
             return parts
         # Along cohorts the recursion carries on from the fitted rates; within periods it does not.
-        by_period = surface.model.selection == "period"
-        start = frailty_recursion.own_rates(surface, now).parts if by_period else surface.parts(now)
+        by_period = formula.model.selection == "period"
+        start = frailty_recursion.own_rates(formula, now).parts if by_period else formula.parts(now)
         return parts._replace(log_adjustment=self._start(now) - self._last(start.log_rate))
 
     def _with_misfit(self, now: Values, later: Values, seed: list[int] | None) -> Parts:
-        surface, course = self.fit.surface, misfit_course(self.fit)
+        formula, course = self.fit.formula, misfit_course(self.fit)
         reference = course.reference(now)
         own, change = reference.rates(), reference.tilt(self.grid)
-        parts = frailty_recursion.future_rates(surface, later, self.grid, own.ending, change)
+        parts = frailty_recursion.future_rates(formula, later, self.grid, own.ending, change)
         log_rates = own.parts.log_rate
         last, misfit = course.run(course.states(log_rates), self.horizon, seed)
         if self.jump_off in ("fitted", "observed"):
@@ -170,7 +170,7 @@ class Paths:
     def _start(self, values: Values) -> np.ndarray:
         """Return the log rates of the last counted year from which these draws' paths go on."""
         if self.jump_off == "fitted":
-            return self._last(self.fit.surface.parts(values).log_rate)
+            return self._last(self.fit.formula.parts(values).log_rate)
         return self._data_start
 
     @cached_property
@@ -182,6 +182,6 @@ class Paths:
         return np.where(wanted, misfit_course(self.fit).smoothed[:, None], observed)
 
     def _last(self, cells: np.ndarray) -> np.ndarray:
-        surface = self.fit.surface
-        cells = np.broadcast_to(cells, (len(cells), *surface.grid.shape))
-        return cells[:, :, [surface.last_counted]]
+        formula = self.fit.formula
+        cells = np.broadcast_to(cells, (len(cells), *formula.grid.shape))
+        return cells[:, :, [formula.last_counted]]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.model.selection import fill_gaps
 
 NAN = np.nan
@@ -105,7 +105,9 @@ def test_the_hazard_is_exact_across_gaps_where_rates_are_linear_in_time(whole, s
     data = whole.with_deaths(rates * whole.exposure.values)
     mask = np.random.default_rng(0).random(rates.shape) < 0.2
     mask[10], mask[[0, -1]] = True, False
-    full, holed = (Surface(frail(selection), d).observed_hazard for d in (data, masked(data, mask)))
+    full, holed = (
+        RateFormula(frail(selection), d).observed_hazard for d in (data, masked(data, mask))
+    )
     np.testing.assert_allclose(holed, full, atol=1e-12)
 
 
@@ -114,7 +116,7 @@ def test_gaps_neither_shrink_the_hazard_nor_enter_the_likelihood(whole, selectio
     mask = np.random.default_rng(0).random(whole.deaths.shape) < 0.1
     mask[12] = True
     data, model = masked(whole, mask), frail(selection)
-    full, holed = (Surface(model, d).observed_hazard[0, :, -1] for d in (whole, data))
+    full, holed = (RateFormula(model, d).observed_hazard[0, :, -1] for d in (whole, data))
     assert np.mean(holed / full) == pytest.approx(1, abs=0.01)  # Zeros would make it 0.87.
     with pytest.warns(bf.DataWarning):
         fit = bf.fit(model, data, "mle")

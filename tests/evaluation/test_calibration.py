@@ -14,7 +14,7 @@ import bayesfrail as bf
 from bayesfrail.cli.app import app
 from bayesfrail.evaluation import calibration_data
 from bayesfrail.evaluation.calibration import uniformity
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 CASES = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))["CASES"]
 
@@ -33,8 +33,8 @@ def test_simulated_deaths_follow_the_likelihood_of_those_deaths(selection):
             return super().poisson(expected)
 
     rng = Recording(np.random.PCG64(0))
-    deaths = calibration_data.simulate_deaths(Surface(model, data), values, rng)
-    simulated = Surface(model, data.with_deaths(deaths[0]))
+    deaths = calibration_data.simulate_deaths(RateFormula(model, data), values, rng)
+    simulated = RateFormula(model, data.with_deaths(deaths[0]))
     wanted = simulated.exposure * simulated.parts(values).rate
     np.testing.assert_allclose(np.concatenate(seen, axis=-1), wanted, rtol=1e-10)
 
@@ -56,7 +56,7 @@ def test_only_default_priors_are_narrowed():
     data = bf.example_data().select(years=(2010, 2020), ages=(30, 90))
     own = bf.priors.Normal(0.1, 0.5)
     model = bf.preset("makeham-gamma", baseline=bf.Gompertz(slope=own))
-    narrow, changed = calibration_data.narrowed(Surface(model, data))
+    narrow, changed = calibration_data.narrowed(RateFormula(model, data))
     assert narrow.baseline.slope == own and narrow.frailty == model.frailty
     assert [text.split()[0] for text in changed] == ["mid_level", "log_background"]
     middle = float(np.log(data.rates.sel(age=60)).mean())
@@ -101,8 +101,8 @@ def test_constraints_that_follow_the_deaths_are_refused():
     data = bf.example_data().select(years=(2005, 2020), ages=(60, 80))
 
     def check(model):
-        surfaces = (Surface(model, d) for d in (data, data.thin(0.5, seed=0)))
-        calibration_data.require_same_constraints(*surfaces)
+        formulas = (RateFormula(model, d) for d in (data, data.thin(0.5, seed=0)))
+        calibration_data.require_same_constraints(*formulas)
 
     check(bf.preset("apc"))
     with pytest.raises(bf.ModelError, match="constraints from the deaths"):

@@ -7,13 +7,16 @@ from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.methods import Options
 from bayesfrail.fitting.variance_mixture import mix
 from bayesfrail.fitting.variance_weights import weigh
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 
 def mixed(stuck=0.0, divergences=0, **options):
     """Mix runs of a stand-in sampler whose draws are Normal(100 × variance, 1)."""
     model = bf.preset("lee-carter", frailty=bf.Gamma(bf.ForecastSkill(evidence=0, nodes=4)))
-    surface, runs = Surface(model, bf.example_data().select(years=(2000, 2010), ages=(60, 70))), []
+    formula, runs = (
+        RateFormula(model, bf.example_data().select(years=(2000, 2010), ages=(60, 70))),
+        [],
+    )
 
     def sample(node, options):
         shape, first = (options.chains, options.draws), len(runs) % 4 == 0
@@ -25,7 +28,7 @@ def mixed(stuck=0.0, divergences=0, **options):
         runs.append(options.draws)
         return Estimate(values, (), {"diverging": diverging}, mixing)
 
-    return mix(surface, weigh(surface), Options(**options), sample), runs
+    return mix(formula, weigh(formula), Options(**options), sample), runs
 
 
 def test_each_draw_keeps_its_own_variance_and_any_subset_is_a_fair_one():

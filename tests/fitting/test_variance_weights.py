@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayesfrail as bf
 from bayesfrail.fitting.variance_weights import weigh
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 
 def frail(variance):
@@ -34,7 +34,7 @@ def test_the_weights_move_from_the_prior_towards_the_true_variance(variance):
 
 def test_the_score_is_the_tempered_deviance_of_a_plain_forecast():
     data = frail(0.5)
-    weights = weigh(Surface(model(origins=1, horizon=8, evidence=2), data))
+    weights = weigh(RateFormula(model(origins=1, horizon=8, evidence=2), data))
     actual, deviances = data.select(years=(1995, 2002)), []
     for variance in weights.variance[::20]:
         fit = bf.fit(
@@ -50,7 +50,7 @@ def test_the_score_is_the_tempered_deviance_of_a_plain_forecast():
 
 def test_without_evidence_the_nodes_are_slices_of_the_prior():
     uniform = bf.priors.Uniform(0, 2)
-    weights = weigh(Surface(model(prior=uniform, evidence=0), frail(0.5)))
+    weights = weigh(RateFormula(model(prior=uniform, evidence=0), frail(0.5)))
     assert weights.nodes(4) == pytest.approx([0.25, 0.75, 1.25, 1.75], abs=0.005)
 
 
@@ -64,5 +64,5 @@ def test_a_window_too_short_for_a_back_test_says_so():
 
 def test_sparse_data_leaves_recommended_near_its_prior():
     sparse = bf.example_data().select(years=(1995, 2015), ages=(10, 90)).thin(0.02, seed=0)
-    weights = weigh(Surface(bf.preset("recommended"), sparse))
+    weights = weigh(RateFormula(bf.preset("recommended"), sparse))
     assert abs(weights.weight - weights.prior).sum() / 2 < 0.2

@@ -151,7 +151,7 @@ def _run(trial: _Trial) -> _Scored:
     facts = {
         "converged": fit.diagnostics.converged,
         "frailty_variance": float(fit.estimates.get("frailty_variance", np.nan)),
-        "shock_years": spans(fit.surface.shock_years) if fit.surface.shock_years else "",
+        "shock_years": spans(fit.formula.shock_years) if fit.formula.shock_years else "",
     }
     return _Scored(*score_forecast(future, trial.later), facts)
 

@@ -199,7 +199,7 @@ def _converged(result: Any) -> bool:
 
 
 def _criteria(fit: Fit) -> dict[str, float]:
-    sizes = {"parameters": fit.parameter_count, "fitted_cells": int(fit.surface.counted.sum())}
+    sizes = {"parameters": fit.parameter_count, "fitted_cells": int(fit.formula.counted.sum())}
     return {"deviance": fit.deviance, "aic": fit.aic, "bic": fit.bic, **sizes}
 
 

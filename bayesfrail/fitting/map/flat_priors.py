@@ -18,7 +18,7 @@ from bayesfrail.fitting.pymc.compilation import Kernel, clone_replace
 from bayesfrail.fitting.pymc.graph import Graph, pm, pt
 from bayesfrail.fitting.starting_values import frailty_starts, starting_values
 from bayesfrail.model.parameters import Scalar, Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _TOLERANCE = 1e-6
 _ROUGH = 1e-3
@@ -35,11 +35,11 @@ class _Profile:
     With `plug_in`, H̃ is held while the laws are fitted, and then updated, until neither moves.
     """
 
-    def __init__(self, surface: Surface, scalars: Sequence[Scalar], plug_in: bool) -> None:
-        self.surface, self.graph = surface, Graph(surface)
+    def __init__(self, formula: RateFormula, scalars: Sequence[Scalar], plug_in: bool) -> None:
+        self.formula, self.graph = formula, Graph(formula)
         graph = self.graph
         self.plug_in = plug_in and graph.hazard is not None
-        varying = {graph.values[name]: graph.values[name].type() for name in surface.parameters}
+        varying = {graph.values[name]: graph.values[name].type() for name in formula.parameters}
         held = {graph.values[s.name]: graph.values[s.name].type(f"@{s.name}") for s in scalars}
         if self.plug_in:
             held[graph.hazard] = graph.hazard.type("@hazard")  # type: ignore[union-attr]
@@ -50,8 +50,8 @@ class _Profile:
             inputs, [likelihood], lambda out: [*out, *pt.grad(out[0], inputs)], compiled=False
         )
         self._spaces = {}
-        for name, parameter in surface.parameters.items():
-            shape = surface.grid.shape_of(parameter)
+        for name, parameter in formula.parameters.items():
+            shape = formula.grid.shape_of(parameter)
             point, basis = parameter.space(shape[-1] if parameter.along else 1)
             self._spaces[name] = shape, point, basis * parameter.unit
 
@@ -98,11 +98,11 @@ class _Profile:
 
     def objective(self, scalars: Values, at: np.ndarray) -> Objective:
         """Return the likelihood of the free coordinates, with any held H̃ taken from `at`."""
-        surface = self.surface
+        formula = self.formula
         known = self.graph.known | {f"@{name}": value for name, value in scalars.items()}
         if self.plug_in:
-            known["@hazard"] = surface.cohort_hazard(
-                surface.background(self.values(at), surface.grid)
+            known["@hazard"] = formula.cohort_hazard(
+                formula.background(self.values(at), formula.grid)
             )
         call = self._kernel.bind(known)
 
@@ -115,13 +115,13 @@ class _Profile:
         return objective
 
 
-def flat_mode(surface: Surface, *, joint: bool) -> Estimate:
+def flat_mode(formula: RateFormula, *, joint: bool) -> Estimate:
     """Return the maximum of the likelihood: the paper's plug-in estimate unless `joint`."""
-    others = surface.model.counts.scalars()
-    scalars = [s for s in (*surface.frailty_scalars, *others) if s.estimated]
-    profile = _Profile(surface, scalars, plug_in=not joint)
+    others = formula.model.counts.scalars()
+    scalars = [s for s in (*formula.frailty_scalars, *others) if s.estimated]
+    profile = _Profile(formula, scalars, plug_in=not joint)
     with np.errstate(all="ignore"):
-        firsts = [_first(profile, scalars, start) for start in frailty_starts(surface)]
+        firsts = [_first(profile, scalars, start) for start in frailty_starts(formula)]
         rough = [_search(profile, scalars, first, fine=False) for first in firsts]
         peak, found = _search(profile, scalars, max(rough, key=lambda r: r[0].value), fine=True)
     if not np.isfinite(peak.value):
@@ -130,15 +130,15 @@ def flat_mode(surface: Surface, *, joint: bool) -> Estimate:
             "almost no exposure, or use a smaller frailty variance."
         )
     values: Values = {**found, **profile.values(peak.point)}
-    values, bridged = bridge_gaps(surface, values)
-    notices = [*bridged, *point_boundaries(surface, {**surface.fixed, **values})]
+    values, bridged = bridge_gaps(formula, values)
+    notices = [*bridged, *point_boundaries(formula, {**formula.fixed, **values})]
     notices += [] if peak.converged else [NO_MAXIMUM]
     settings = {"estimator": "joint" if joint else "plug-in"}
-    return Estimate.point(surface, values, notices=tuple(notices), settings=settings)
+    return Estimate.point(formula, values, notices=tuple(notices), settings=settings)
 
 
 def _first(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tuple[Peak, Values]:
-    start = starting_values(profile.surface, frailty)
+    start = starting_values(profile.formula, frailty)
     first, point = {scalar.name: start[scalar.name] for scalar in scalars}, profile.vector(start)
     rough = maximise(profile.objective(first, point), point, _ROUGH, None, _MOST_HESSIANS)
     return profile.solve(first, rough, _ROUGH, verify=False), first

@@ -10,7 +10,7 @@ from bayesfrail.fitting.nuts.posterior_mode import Centre, find_centres, scales_
 from bayesfrail.fitting.progress import waiting
 from bayesfrail.fitting.pymc.graph import Graph
 from bayesfrail.fitting.pymc.log_density import Density
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _TOLERANCE = 1e-5
 _COLLAPSE = 1.5
@@ -20,10 +20,10 @@ class _Collapse(Exception):
     """The search has reached a point where a volatility is on its way to zero."""
 
 
-def posterior_mode(surface: Surface, progress: bool = False) -> Estimate:
+def posterior_mode(formula: RateFormula, progress: bool = False) -> Estimate:
     """Return the mode of the posterior density of the parameters as reported: no Jacobian."""
     with waiting(progress):
-        density = Density(Graph(surface))
+        density = Density(Graph(formula))
         centre = find_centres(density)[0]
     layout, held, notices = density.layout, np.zeros(0, int), []
     try:
@@ -42,8 +42,8 @@ def posterior_mode(surface: Surface, progress: bool = False) -> Estimate:
         )
     if not peak.converged:
         notices.append(NO_MAXIMUM)
-    notices += posterior_boundaries(surface, layout.values(_laplace_draws(density, centre)))
-    return Estimate.point(surface, layout.values(peak.point), notices=tuple(notices))
+    notices += posterior_boundaries(formula, layout.values(_laplace_draws(density, centre)))
+    return Estimate.point(formula, layout.values(peak.point), notices=tuple(notices))
 
 
 def _search(density: Density, centre: Centre, held: np.ndarray) -> Peak:

@@ -9,7 +9,7 @@ from scipy import linalg
 from bayesfrail.model import fisher_scoring
 from bayesfrail.model.baselines.poisson_regressions import TRACE
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9
@@ -43,15 +43,15 @@ class ScoreEquations:
     at once needs about ten. Points are the laws' parameters end to end, each in its own `unit`.
     """
 
-    def __init__(self, surface: Surface) -> None:
-        self.surface, grid = surface, surface.grid
-        self._owners = [(i, p) for i, law in enumerate(surface.laws) for p in law.parameters(grid)]
+    def __init__(self, formula: RateFormula) -> None:
+        self.formula, grid = formula, formula.grid
+        self._owners = [(i, p) for i, law in enumerate(formula.laws) for p in law.parameters(grid)]
         parameters = [parameter for _, parameter in self._owners]
         self._edges = np.cumsum([0, *(int(np.prod(grid.shape_of(p))) for p in parameters)])
         self._places = np.array([fisher_scoring.positions(p, grid) for p in parameters])
         self._places += self._edges[:-1, None]
         self._pairs = (self._places[:, None] * self._edges[-1] + self._places).ravel()
-        self._covariates = [law.covariates(grid) for law in surface.laws]
+        self._covariates = [law.covariates(grid) for law in formula.laws]
         self._basis = None
         if any(p.constraints for p in parameters):
             blocks = [
@@ -89,7 +89,7 @@ class ScoreEquations:
 
     def _values(self, point: np.ndarray, rest: Values) -> dict[str, np.ndarray]:
         pieces = zip(self._owners, self._edges[:-1], self._edges[1:], strict=True)
-        shape = self.surface.grid.shape_of
+        shape = self.formula.grid.shape_of
         return {
             **rest,
             **{p.name: point[i:j].reshape(shape(p)) * p.unit for (_, p), i, j in pieces},
@@ -97,37 +97,37 @@ class ScoreEquations:
 
     def _step(self, values: Values) -> tuple[np.ndarray, float, float, Callable[[Values], float]]:
         """Return the step, its largest effect on a log rate, and the loss: here, and anywhere."""
-        surface, grid = self.surface, self.surface.grid
-        log_frailty = surface.parts(values).log_mean_frailty
+        formula, grid = self.formula, self.formula.grid
+        log_frailty = formula.parts(values).log_mean_frailty
 
         def components(values: Values) -> list[np.ndarray]:
-            logs = [law.evaluate(values, grid) for law in surface.laws]
+            logs = [law.evaluate(values, grid) for law in formula.laws]
             return [np.exp(log) for log in (logs[0] + log_frailty, *logs[1:])]
 
         def loss(total: np.ndarray) -> float:
-            return float((surface.exposure * total - surface.deaths * np.log(total)).sum())
+            return float((formula.exposure * total - formula.deaths * np.log(total)).sum())
 
         rates = components(values)
         total = sum(rates[1:], rates[0])
-        expected = surface.exposure * total
+        expected = formula.exposure * total
         cells = {p.name: grid.spread(p, values[p.name]) for _, p in self._owners}
         scores, slopes = np.empty((2, len(self._owners), *grid.shape))
         for row, (owner, parameter) in enumerate(self._owners):
             known, name = self._covariates[owner] | cells, parameter.name
             above, below = (
-                surface.laws[owner].log_rate(known | {name: cells[name] + h * parameter.unit})
+                formula.laws[owner].log_rate(known | {name: cells[name] + h * parameter.unit})
                 for h in (1e-4, -1e-4)
             )
             own = (above - below) / 2e-4
             slopes[row] = own * rates[owner] / total
-            scores[row] = slopes[row] * (surface.deaths - expected) + own * TRACE * surface.counted
+            scores[row] = slopes[row] * (formula.deaths - expected) + own * TRACE * formula.counted
         size = self._edges[-1]
         score = np.bincount(self._places.ravel(), scores.ravel(), size)
         products = (slopes[:, None] * (slopes * expected)).ravel()
         information = np.bincount(self._pairs, products, size * size).reshape(size, size)
         step = self._damped(information, score)
         effect = (step[self._places].reshape(slopes.shape) * slopes).sum(axis=0)
-        movement = float(np.abs(effect[surface.counted]).max())
+        movement = float(np.abs(effect[formula.counted]).max())
         return (
             step,
             movement,

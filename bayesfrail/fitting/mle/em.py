@@ -6,14 +6,14 @@ from bayesfrail.fitting.mle.acceleration import ScoreEquations
 from bayesfrail.model.baselines.poisson_regressions import TOLERANCE
 from bayesfrail.model.fisher_scoring import Scored
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _OPENING_STEPS = 10
 _MOST_STEPS = 20_000
 _AT_REST = 1e-7
 
 
-def fit_laws(surface: Surface, frailty: Values, start: Values | None = None) -> Scored:
+def fit_laws(formula: RateFormula, frailty: Values, start: Values | None = None) -> Scored:
     """Return the maximum likelihood values of all laws, together with these `frailty` values.
 
     With background, they are the fixed point of EM: the paper's plug-in estimate. Scoring finds
@@ -22,55 +22,57 @@ def fit_laws(surface: Surface, frailty: Values, start: Values | None = None) -> 
     """
     given = {name: np.asarray(value, float) for name, value in frailty.items()}
     with np.errstate(all="ignore"):
-        values = {**(start or first_values(surface, given)), **given}
-        if len(surface.laws) == 1:
-            return em_step(surface, values, 500)
+        values = {**(start or first_values(formula, given)), **given}
+        if len(formula.laws) == 1:
+            return em_step(formula, values, 500)
         if start is None:
-            values = plain_em(surface, values, _OPENING_STEPS).values
-        solved = ScoreEquations(surface).solve(values)
-        if not solved.converged or plain_em(surface, solved.values, 1, _AT_REST).converged:
+            values = plain_em(formula, values, _OPENING_STEPS).values
+        solved = ScoreEquations(formula).solve(values)
+        if not solved.converged or plain_em(formula, solved.values, 1, _AT_REST).converged:
             return solved
-        return plain_em(surface, solved.values, _MOST_STEPS)
+        return plain_em(formula, solved.values, _MOST_STEPS)
 
 
-def first_values(surface: Surface, frailty: Values) -> dict[str, np.ndarray]:
+def first_values(formula: RateFormula, frailty: Values) -> dict[str, np.ndarray]:
     """Return rough values of every law, the baseline's allowing for selection."""
-    deaths, exposure, grid = surface.deaths, surface.exposure, surface.grid
+    deaths, exposure, grid = formula.deaths, formula.exposure, formula.grid
     values: dict[str, np.ndarray] = {}
-    for law in surface.laws:
+    for law in formula.laws:
         values |= law.start(deaths, exposure, grid)
-    if surface.model.frailty is not None:
-        selected = exposure * np.exp(surface.parts({**values, **frailty}).log_mean_frailty)
-        values |= surface.model.baseline.start(deaths, selected, grid)
+    if formula.model.frailty is not None:
+        selected = exposure * np.exp(formula.parts({**values, **frailty}).log_mean_frailty)
+        values |= formula.model.baseline.start(deaths, selected, grid)
     return values
 
 
-def em_step(surface: Surface, values: Values, max_steps: int = 1) -> Scored:
+def em_step(formula: RateFormula, values: Values, max_steps: int = 1) -> Scored:
     """Share the deaths among the competing laws, and let each fit itself to its share.
 
     The baseline's exposure is scaled by mean frailty, from H̃ at the current background. Each law
     takes at most `max_steps` towards its maximum, and says whether it got there.
     """
-    grid, parts = surface.grid, surface.parts(values)
+    grid, parts = formula.grid, formula.parts(values)
     total, found, converged = parts.rate, dict(values), True
-    for position, law in enumerate(surface.laws):
+    for position, law in enumerate(formula.laws):
         factor = 1.0 if position else np.exp(parts.log_mean_frailty)
-        deaths = surface.deaths
-        if len(surface.laws) > 1:
+        deaths = formula.deaths
+        if len(formula.laws) > 1:
             deaths = deaths * factor * np.exp(law.evaluate(values, grid)) / total
         own = {parameter.name: values[parameter.name] for parameter in law.parameters(grid)}
-        fitted = law.fit(deaths, surface.exposure * factor, grid, own, max_steps)
+        fitted = law.fit(deaths, formula.exposure * factor, grid, own, max_steps)
         found |= fitted.values
         converged &= fitted.converged
     return Scored(found, converged)
 
 
-def plain_em(surface: Surface, values: Values, steps: int, tolerance: float = TOLERANCE) -> Scored:
+def plain_em(
+    formula: RateFormula, values: Values, steps: int, tolerance: float = TOLERANCE
+) -> Scored:
     """Repeat `em_step` until no expected count moves by `tolerance` of itself (or of a death)."""
-    expected = surface.exposure * surface.parts(values).rate
+    expected = formula.exposure * formula.parts(values).rate
     for _ in range(steps):
-        values = em_step(surface, values).values
-        before, expected = expected, surface.exposure * surface.parts(values).rate
+        values = em_step(formula, values).values
+        before, expected = expected, formula.exposure * formula.parts(values).rate
         change = np.max(np.abs(expected - before) / (1 + expected))
         if not change >= tolerance:
             return Scored(dict(values), bool(np.isfinite(change)))

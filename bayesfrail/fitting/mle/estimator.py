@@ -9,19 +9,19 @@ from bayesfrail.fitting.mle import switching
 from bayesfrail.fitting.mle.missing_years import bridge_gaps
 from bayesfrail.fitting.mle.profile import Point, Profile
 from bayesfrail.model.count_families import Poisson
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _SAME_DEVIANCE = 0.01
 
 
-def maximum_likelihood(surface: Surface, algorithm: str = "profile") -> Estimate:
+def maximum_likelihood(formula: RateFormula, algorithm: str = "profile") -> Estimate:
     """Return the maximum likelihood estimate; with frailty and background, the plug-in one."""
-    best, *others = maxima(surface, algorithm)
-    values, notices = bridge_gaps(surface, best.values)
-    notices += tuple(point_boundaries(surface, {**surface.fixed, **values}))
+    best, *others = maxima(formula, algorithm)
+    values, notices = bridge_gaps(formula, best.values)
+    notices += tuple(point_boundaries(formula, {**formula.fixed, **values}))
     if not best.converged:
         notices += (NO_MAXIMUM,)
-    names = Profile(surface).names
+    names = Profile(formula).names
     if len(names) > 1 and "frailty_variance" in names and values["frailty_variance"] == 0:
         idle = " and ".join(name for name in names if name != "frailty_variance")
         notices += (Notice("note", f"With no variance, {idle} has no effect: ignore its value."),)
@@ -34,20 +34,20 @@ def maximum_likelihood(surface: Surface, algorithm: str = "profile") -> Estimate
             )
             notices += (Notice("note", message),)
     settings = {"algorithm": algorithm}
-    if surface.model.frailty is not None and surface.model.backgrounds:
+    if formula.model.frailty is not None and formula.model.backgrounds:
         settings["estimator"] = "plug-in"
-    return Estimate.point(surface, values, notices=notices, settings=settings)
+    return Estimate.point(formula, values, notices=notices, settings=settings)
 
 
-def maxima(surface: Surface, algorithm: str = "profile") -> list[Point]:
+def maxima(formula: RateFormula, algorithm: str = "profile") -> list[Point]:
     """Return the maximum reached from each of the frailty law's starts, the best first."""
-    require_paper_model(surface)
-    frailty, found = surface.model.frailty, []
+    require_paper_model(formula)
+    frailty, found = formula.model.frailty, []
     for start in frailty.starts() if frailty else [{}]:
-        profile = Profile(surface)
+        profile = Profile(formula)
         if algorithm == "profile":
             found.append(profile.search(start))
-        elif surface.model.backgrounds and profile.names:
+        elif formula.model.backgrounds and profile.names:
             raise ArgumentError(
                 "Switching is for models without background: with one, it does not end at the "
                 'maximum of the profile likelihood. Use algorithm "profile".'
@@ -63,9 +63,9 @@ def maxima(surface: Surface, algorithm: str = "profile") -> list[Point]:
     return found
 
 
-def require_paper_model(surface: Surface) -> None:
+def require_paper_model(formula: RateFormula) -> None:
     """Raise `ModelError` unless the paper's algorithms can maximise this model's likelihood."""
-    model = surface.model
+    model = formula.model
     remedy = 'Use method "map" with flat priors, which maximises any likelihood'
     if not isinstance(model.counts, Poisson):
         raise ModelError(

@@ -16,28 +16,28 @@ from bayesfrail.fitting.mle.em import fit_laws
 from bayesfrail.fitting.mle.estimator import maximum_likelihood
 from bayesfrail.model.count_families import LARGEST_DISPERSION, Poisson
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _MOST_SEARCHES = 12
 _MOST_REWEIGHTINGS = 50
 _AT_REST = 1e-5
 
 
-def overdispersed_likelihood(surface: Surface, algorithm: str) -> Estimate:
+def overdispersed_likelihood(formula: RateFormula, algorithm: str) -> Estimate:
     """Return the maximum likelihood estimate of a model with negative binomial counts."""
-    poisson = Surface(surface.model.replace(counts=Poisson()), surface.data, surface.history)
-    weights = np.ones(surface.grid.shape)
+    poisson = RateFormula(formula.model.replace(counts=Poisson()), formula.data, formula.history)
+    weights = np.ones(formula.grid.shape)
     for _ in range(_MOST_SEARCHES):
         found = maximum_likelihood(_weighted(poisson, weights), algorithm)
         values = {name: value[0, 0] for name, value in found.values.items()}
-        searched, (weights, dispersion) = weights, _weights(surface, values)
+        searched, (weights, dispersion) = weights, _weights(formula, values)
         if _alike(weights, searched, 10 * _AT_REST):
             break
         # A search over frailty is dear, so the weights first settle with frailty held.
-        frailty = {s.name: values[s.name] for s in surface.frailty_scalars if s.estimated}
+        frailty = {s.name: values[s.name] for s in formula.frailty_scalars if s.estimated}
         for _ in range(_MOST_REWEIGHTINGS):
             values = fit_laws(_weighted(poisson, weights), frailty, values).values
-            before, (weights, dispersion) = weights, _weights(surface, values)
+            before, (weights, dispersion) = weights, _weights(formula, values)
             if _alike(weights, before, _AT_REST):
                 break
     else:
@@ -46,7 +46,7 @@ def overdispersed_likelihood(surface: Surface, algorithm: str) -> Estimate:
             '"map" or "nuts", or fix the dispersion.'
         )
         found = replace(found, notices=(*found.notices, Notice("convergence", message)))
-    if "dispersion" in surface.fixed:
+    if "dispersion" in formula.fixed:
         return found
     return replace(found, values={**found.values, "dispersion": np.full((1, 1), dispersion)})
 
@@ -55,26 +55,26 @@ def _alike(weights: np.ndarray, others: np.ndarray, tolerance: float) -> bool:
     return bool(np.abs(weights / others - 1).max() < tolerance)
 
 
-def _weighted(surface: Surface, weights: np.ndarray) -> Surface:
-    weighted = copy(surface)
-    weighted.deaths, weighted.exposure = weights * surface.deaths, weights * surface.exposure
+def _weighted(formula: RateFormula, weights: np.ndarray) -> RateFormula:
+    weighted = copy(formula)
+    weighted.deaths, weighted.exposure = weights * formula.deaths, weights * formula.exposure
     return weighted
 
 
-def _weights(surface: Surface, values: Values) -> tuple[np.ndarray, float]:
+def _weights(formula: RateFormula, values: Values) -> tuple[np.ndarray, float]:
     """Return each cell's weight, and the most likely dispersion, at these values' rates."""
-    log_rate = np.where(surface.counted, surface.parts(values).log_rate, 0.0)
+    log_rate = np.where(formula.counted, formula.parts(values).log_rate, 0.0)
 
     def loss(scatter: float) -> float:
         p = {"dispersion": scatter**2}
-        return -surface.model.counts.log_density(
-            surface.deaths, surface.exposure, log_rate, p
+        return -formula.model.counts.log_density(
+            formula.deaths, formula.exposure, log_rate, p
         ).sum()
 
-    if "dispersion" in surface.fixed:
-        dispersion = float(surface.fixed["dispersion"])
+    if "dispersion" in formula.fixed:
+        dispersion = float(formula.fixed["dispersion"])
     else:
         bounds = (0.0, LARGEST_DISPERSION**0.5)
         best = optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-8})
         dispersion = best.x**2 if best.fun < loss(0.0) - 1e-6 else 0.0
-    return 1 / (1 + dispersion * surface.exposure * np.exp(log_rate)), dispersion
+    return 1 / (1 + dispersion * formula.exposure * np.exp(log_rate)), dispersion

@@ -8,7 +8,7 @@ import numpy as np
 from bayesfrail.fitting.mle.em import fit_laws
 from bayesfrail.model.count_families import unit_deviance
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 _BEND = 0.1
 _DIFFERENCE = 1e-4
@@ -37,10 +37,13 @@ class Profile:
     """
 
     def __init__(
-        self, surface: Surface, held: Mapping[str, float] | None = None, near: Values | None = None
+        self,
+        formula: RateFormula,
+        held: Mapping[str, float] | None = None,
+        near: Values | None = None,
     ) -> None:
-        self.surface, self.held = surface, dict(held or {})
-        free = [s for s in surface.frailty_scalars if s.estimated and s.name not in self.held]
+        self.formula, self.held = formula, dict(held or {})
+        free = [s for s in formula.frailty_scalars if s.estimated and s.name not in self.held]
         self.names = [scalar.name for scalar in free]
         self._limits = np.array([scalar.limits for scalar in free]).reshape(-1, 2).T
         self.low, self.high = np.arcsinh(self._limits / _BEND)
@@ -68,11 +71,11 @@ class Profile:
             if np.array_equal(nearest.place, place):
                 return nearest
             start = nearest.values
-        values, converged = fit_laws(self.surface, frailty, start)
+        values, converged = fit_laws(self.formula, frailty, start)
         if start is not None and not converged:
-            values, converged = fit_laws(self.surface, frailty)
+            values, converged = fit_laws(self.formula, frailty)
         self.evaluations += 1
-        point = Point(place.copy(), values, residuals(self.surface, values), converged)
+        point = Point(place.copy(), values, residuals(self.formula, values), converged)
         if converged:
             self._known = [*self._known[-30:], point]
         return point
@@ -139,9 +142,9 @@ class Profile:
         return np.nan_to_num(np.column_stack(columns), posinf=0.0, neginf=0.0)
 
 
-def residuals(surface: Surface, values: Values) -> np.ndarray:
+def residuals(formula: RateFormula, values: Values) -> np.ndarray:
     """Return the deviance residuals of the cells in the likelihood, (cell,)."""
-    deaths = surface.deaths[surface.counted]
+    deaths = formula.deaths[formula.counted]
     with np.errstate(all="ignore"):
-        expected = (surface.exposure * surface.parts(values).rate)[surface.counted]
+        expected = (formula.exposure * formula.parts(values).rate)[formula.counted]
         return np.sign(deaths - expected) * np.sqrt(np.maximum(unit_deviance(deaths, expected), 0))

@@ -13,7 +13,7 @@ def switch(profile: Profile, point: Point) -> Point:
     """Maximise over frailty with the baseline held, then refit the baseline."""
 
     def misses(place: np.ndarray) -> np.ndarray:
-        return residuals(profile.surface, point.values | profile.frailty(place))
+        return residuals(profile.formula, point.values | profile.frailty(place))
 
     return profile(profile.descend(misses, point.place))
 

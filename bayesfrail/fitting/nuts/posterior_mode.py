@@ -30,8 +30,8 @@ def find_centres(density: Density) -> list[Centre]:
     layout = density.layout
     found: list[Peak] = []
     frailty = layout.where(layout.frailty)
-    for start in frailty_starts(layout.surface):
-        x = layout.vector(starting_values(layout.surface, start))
+    for start in frailty_starts(layout.formula):
+        x = layout.vector(starting_values(layout.formula, start))
         peak = given_scales(density, x)
         if np.isfinite(peak.value) and not any(
             np.allclose(peak.point[frailty], other.point[frailty], atol=0.05) for other in found

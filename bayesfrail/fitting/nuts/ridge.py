@@ -62,7 +62,7 @@ def ridge_terms(layout: Layout, anchor: np.ndarray, x: np.ndarray) -> Terms:
 
 def _effects(layout: Layout, anchor: np.ndarray) -> Terms:
     """Return log mean frailty in a few cells, and the backgrounds' typical rates."""
-    surface, grid, frailty = layout.surface, layout.surface.grid, layout.surface.model.frailty
+    formula, grid, frailty = layout.formula, layout.formula.grid, layout.formula.model.frailty
     ages = len(grid.ages) - 1
     cells = (
         0,
@@ -70,7 +70,7 @@ def _effects(layout: Layout, anchor: np.ndarray) -> Terms:
         [ages, ages, ages * 7 // 8, ages * 3 // 4, ages // 2, ages // 4],
     )
     backgrounds = layout.where(layout.backgrounds)
-    hazards = surface.observed_hazard[cells] if layout.frailty else None
+    hazards = formula.observed_hazard[cells] if layout.frailty else None
 
     def at_cells(array: np.ndarray) -> np.ndarray:
         if np.shape(array)[-2:] == (1, 1):
@@ -81,7 +81,7 @@ def _effects(layout: Layout, anchor: np.ndarray) -> Terms:
         x = anchor + heads
         found = [np.exp(x[:, backgrounds])]
         if frailty is not None and layout.frailty:
-            values = surface.fixed | layout.values(x, layout.frailty)
+            values = formula.fixed | layout.values(x, layout.frailty)
             p = {k: at_cells(v) for k, v in frailty.cell_values(values, grid, grid).items()}
             found.append(frailty.log_mean_frailty(hazards, p))
         return np.concatenate(found, axis=1)

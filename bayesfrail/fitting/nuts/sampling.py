@@ -14,7 +14,7 @@ from bayesfrail.fitting.nuts.posterior_mode import Centre, find_centres
 from bayesfrail.fitting.progress import say, waiting
 from bayesfrail.fitting.pymc.graph import Graph
 from bayesfrail.fitting.pymc.log_density import Density
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 if TYPE_CHECKING:
     from bayesfrail.fitting.methods import Options
@@ -25,10 +25,10 @@ _DRAWS_TO_JUDGE = 2000
 _RIVAL_MASS = 0.01
 
 
-def sample(surface: Surface, options: "Options") -> Estimate:
+def sample(formula: RateFormula, options: "Options") -> Estimate:
     """Return draws from the posterior. Only the last attempt's are kept."""
     with waiting(options.progress):
-        density = Density(Graph(surface))
+        density = Density(Graph(formula))
         best, *rivals = find_centres(density)
     sampler = Sampler(density, best, options.seed, options.cores)
     sampler.pilot(options.chains)
@@ -36,7 +36,7 @@ def sample(surface: Surface, options: "Options") -> Estimate:
     for attempt, effort in enumerate(efforts, start=1):
         run = sampler.run(effort, options.draws, options.chains, progress=options.progress)
         values = density.layout.values(run.x.reshape(options.chains, options.draws, -1))
-        posterior = surface.label_values(values, ("chain", "draw"))
+        posterior = formula.label_values(values, ("chain", "draw"))
         mixing, failures = diagnostics.check_chains(posterior, run.statistics["diverging"])
         short = len(run.x) < _DRAWS_TO_JUDGE and not mixing["divergences"]
         if not failures or short or attempt == len(efforts):
@@ -47,7 +47,7 @@ def sample(surface: Surface, options: "Options") -> Estimate:
 
     notices = [diagnostics.not_converged(failures)] if failures else []
     notices += _missed_modes(density, best, rivals, run.x)
-    notices += diagnostics.posterior_boundaries(surface, values)
+    notices += diagnostics.posterior_boundaries(formula, values)
     settings = {"draws": options.draws, "chains": options.chains, "attempts": attempt}
     return Estimate(values, tuple(notices), run.statistics, mixing, settings | effort._asdict())
 

@@ -1,4 +1,4 @@
-"""The PyMC model of a surface.
+"""The PyMC model of a model and its data.
 
 Every known number enters as `pm.Data` and no length is fixed, so that fits which differ only in
 data, window, priors' arguments or fixed parameters share one compiled function.
@@ -18,7 +18,7 @@ from bayesfrail.model import priors
 from bayesfrail.model.dynamics.base import Filter, Process
 from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Parameter
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 with quiet_imports():
     import pymc as pm
@@ -72,7 +72,7 @@ class Graph:
         densities: The log densities of the custom distributions, which their variables hide.
     """
 
-    surface: Surface
+    formula: RateFormula
     known: dict[str, np.ndarray] = field(default_factory=dict)
     values: dict[str, Array] = field(default_factory=dict)
     blocks: list[Block] = field(default_factory=list)
@@ -82,25 +82,25 @@ class Graph:
     densities: list[Array] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        surface, grid = self.surface, self.surface.grid
-        dims = {*grid.dims, *(dim for p in surface.parameters.values() for dim in p.dims)}
+        formula, grid = self.formula, self.formula.grid
+        dims = {*grid.dims, *(dim for p in formula.parameters.values() for dim in p.dims)}
         with pm.Model(coords={dim: grid.labels(dim) for dim in sorted(dims)}, model=None) as model:
             self.model = model
             self.known |= {dim: np.array(len(grid.labels(dim))) for dim in dims}
-            for name, scalar in surface.scalars.items():
+            for name, scalar in formula.scalars.items():
                 self.values[name] = (
-                    self._independent(name, scalar.setting, surface.dims_of(name))
+                    self._independent(name, scalar.setting, formula.dims_of(name))
                     if scalar.estimated
-                    else self.lift(name, surface.fixed[name])
+                    else self.as_data(name, formula.fixed[name])
                 )
-            for parameter in surface.parameters.values():
+            for parameter in formula.parameters.values():
                 if not parameter.is_index:
                     self.values[parameter.name] = self._static(parameter)
-            for process in surface.processes:
+            for process in formula.processes:
                 self._process(process)
             self.deaths = self._likelihood()
 
-    def lift(self, name: str, array: Any) -> Array:
+    def as_data(self, name: str, array: Any) -> Array:
         """Return known numbers as a data variable. Axes of length one broadcast."""
         array = np.asarray(array)
         array = array.astype(np.int64 if array.dtype.kind in "iu" else np.float64, order="C")
@@ -113,7 +113,7 @@ class Graph:
         return pm.Data(name, array, shape=[1 if size == 1 else None for size in array.shape])
 
     def _shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
-        return tuple(len(self.surface.grid.labels(dim)) for dim in dims)
+        return tuple(len(self.formula.grid.labels(dim)) for dim in dims)
 
     def _independent(
         self, name: str, prior: priors.Prior, dims: tuple[str, ...], of: Parameter | None = None
@@ -122,7 +122,7 @@ class Graph:
         given = prior.arguments()
         if isinstance(prior, priors.Smooth):
             given = {"mu": prior.mu, "sigma": prior.sigma}
-        arguments = {key: self.lift(f"{name}_{key}", float(v)) for key, v in given.items()}
+        arguments = {key: self.as_data(f"{name}_{key}", float(v)) for key, v in given.items()}
         family = next(c for c in type(prior).__mro__ if hasattr(pm, c.__name__)).__name__
         if family == "Beta":
             lower, upper = arguments.pop("lower"), arguments.pop("upper")
@@ -142,17 +142,17 @@ class Graph:
     def _standard(self, name: str, of: Parameter, matrix: np.ndarray, offset: Any = 0.0) -> Array:
         """Declare standard normals, and return them times `matrix`."""
         shape = (*self._shape(of.dims[:-1]), len(matrix))
-        variable = pm.Normal(name, self.lift(f"{name}_mu", np.zeros(shape)))
+        variable = pm.Normal(name, self.as_data(f"{name}_mu", np.zeros(shape)))
         self.blocks.append(Block(variable, shape, of.name, matrix=matrix, offset=offset))
-        return variable @ self.lift(f"{name}_loadings", matrix)
+        return variable @ self.as_data(f"{name}_loadings", matrix)
 
     def _static(self, parameter: Parameter) -> Array:
         name, along = parameter.name, parameter.along
-        space = gaussian_space(parameter, self.surface.grid.labels(along)) if along else None
+        space = gaussian_space(parameter, self.formula.grid.labels(along)) if along else None
         if space is None:
             return self._independent(name, parameter.prior, parameter.dims)
         deviation = self._standard(f"{name}_standardised", parameter, space.root, space.mean)
-        value = self.lift(f"{name}_mu", space.mean) + deviation
+        value = self.as_data(f"{name}_mu", space.mean) + deviation
         return pm.Deterministic(name, value, dims=parameter.dims)
 
     def _process(self, process: Process) -> None:
@@ -166,7 +166,7 @@ class Graph:
             return self._index(index, dynamics.differences, mean, scale, filter)
 
         first = len(self.steps)
-        dynamics.build(process.indices, p, steps, self.lift)
+        dynamics.build(process.indices, p, steps, self.as_data)
         own = [index for group in self.steps[first:] for index in group]
         alike = len({len(index.block.shape) for index in own}) == 1
         correlated = own and own[0].block.variable in ancestors([own[-1].mean])
@@ -180,15 +180,15 @@ class Graph:
         name, (*leading, length) = index.name, self._shape(index.dims)
         space = index_space(index, length, differences)
         shape = (*leading, len(space.steps))
-        zeros = self.lift(f"{name}_zeros", np.zeros(shape))
+        zeros = self.as_data(f"{name}_zeros", np.zeros(shape))
         scale = pt.as_tensor(scale)
         filtered = filter is not None or len(space.steps) != length - differences
         if not filtered:
             mean = mean + zeros
             changes = variable = pm.Normal(f"{name}_steps", mean, scale)
         else:
-            basis = self.lift(f"{name}_step_basis", space.steps)
-            mean = mean + self.lift(
+            basis = self.as_data(f"{name}_step_basis", space.steps)
+            mean = mean + self.as_data(
                 f"{name}_step_zeros", np.zeros((*leading, length - differences))
             )
             variable = self._filtered(f"{name}_steps", zeros, basis, mean, scale, filter)
@@ -199,7 +199,7 @@ class Graph:
         self.blocks.append(block)
         self.steps.append([Steps(block, mean, scale + zeros, filtered)])
 
-        value = variable @ self.lift(f"{name}_integral", space.integral)
+        value = variable @ self.as_data(f"{name}_integral", space.integral)
         if space.has_level:
             level = self._independent(f"{name}_mean", index.prior, index.dims[:-1], index)
             value += level[..., None]
@@ -241,20 +241,20 @@ class Graph:
         return self._custom(name, arguments, logp, zeros, random=random, signature=signature)
 
     def _likelihood(self) -> Array:
-        surface, grid, counts = self.surface, self.surface.grid, self.surface.model.counts
-        model = surface.model
+        formula, grid, counts = self.formula, self.formula.grid, self.formula.model.counts
+        model = formula.model
         if model.frailty and model.backgrounds and model.likelihood == "pseudo":
-            background = surface.background(self.values, grid, self.lift)
-            self.hazard = surface.cohort_hazard(background, self.lift)
+            background = formula.background(self.values, grid, self.as_data)
+            self.hazard = formula.cohort_hazard(background, self.as_data)
         cells = np.s_[:] if grid.populations else 0
-        exposure = self.lift("exposure", surface.exposure[cells])
-        deaths = self.lift("observed_deaths", surface.deaths[cells])
-        log_rate = surface.parts(self.values, self.lift, self.hazard).log_rate
+        exposure = self.as_data("exposure", formula.exposure[cells])
+        deaths = self.as_data("observed_deaths", formula.deaths[cells])
+        log_rate = formula.parts(self.values, self.as_data, self.hazard).log_rate
         log_rate = log_rate if grid.populations else log_rate.squeeze(0)
         pm.Deterministic("rate", pt.broadcast_to(pt.exp(log_rate), exposure.shape), dims=grid.dims)
         p = {
             name: value if grid.populations else value.squeeze(0)
-            for name, value in surface.count_values(self.values).items()
+            for name, value in formula.count_values(self.values).items()
         }
 
         def logp(deaths: Array, exposure: Array, log_rate: Array, *rest: Array) -> Array:
@@ -279,4 +279,4 @@ class Graph:
 def to_pymc(model: Model, data: MortalityData, history: MortalityData | None = None) -> Any:
     """Return the `pymc.Model` of a model and its data."""
     data.check_fit_window()
-    return Graph(Surface(model, data, history)).model
+    return Graph(RateFormula(model, data, history)).model

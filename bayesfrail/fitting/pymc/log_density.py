@@ -124,7 +124,7 @@ class Density:
     def verify(self, x: np.ndarray) -> None:
         """Raise `FitError` unless the compiled likelihood at `x` is that of the NumPy formulas."""
         with_data, without = (self.evaluator(self.unguided(), w)(x).value for w in (1.0, 0.0))
-        direct = self.graph.surface.log_density(self.layout.values(x)).sum()
+        direct = self.graph.formula.log_density(self.layout.values(x)).sum()
         if not np.isclose(with_data - without, direct, rtol=1e-6, atol=1e-3):
             raise FitError(
                 f"The compiled log-likelihood is {with_data - without:.8g} where NumPy gives "

@@ -22,14 +22,14 @@ class Layout:
     """
 
     def __init__(self, graph: Graph) -> None:
-        surface = self.surface = graph.surface
+        formula = self.formula = graph.formula
         by_name = {block.parameter: block for block in graph.blocks}
-        self.frailty = [by_name[s.name] for s in surface.frailty_scalars if s.estimated]
-        self.dynamics = [by_name[s.name] for s in surface.dynamics_scalars if s.estimated]
+        self.frailty = [by_name[s.name] for s in formula.frailty_scalars if s.estimated]
+        self.dynamics = [by_name[s.name] for s in formula.dynamics_scalars if s.estimated]
         self.backgrounds = [
             graph.levels[parameter.name]
-            for law in surface.model.backgrounds
-            for parameter in law.parameters(surface.grid)
+            for law in formula.model.backgrounds
+            for parameter in law.parameters(formula.grid)
             if parameter.name in graph.levels
         ]
         self.lead = self.frailty + self.backgrounds + self.dynamics

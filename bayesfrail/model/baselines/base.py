@@ -12,7 +12,7 @@ from bayesfrail.model import fisher_scoring
 from bayesfrail.model.component import Component, require_type
 from bayesfrail.model.dynamics.base import Dynamics, Process, by_index
 from bayesfrail.model.dynamics.random_walk import RandomWalk
-from bayesfrail.model.parameters import Grid, Lift, Parameter, Values, as_is
+from bayesfrail.model.parameters import AsData, Grid, Parameter, Values, as_is
 
 
 class Baseline(Component, abstract=True):
@@ -132,7 +132,7 @@ class Baseline(Component, abstract=True):
             max_steps,
         )
 
-    def evaluate(self, values: Values, grid: Grid, lift: Lift = as_is) -> Array:
+    def evaluate(self, values: Values, grid: Grid, lift: AsData = as_is) -> Array:
         """Return log F over the grid, shaped to broadcast to (..., population, year, age)."""
         known = {name: lift(f"{self.kind}_{name}", v) for name, v in self.covariates(grid).items()}
         cells = {p.name: grid.spread(p, values[p.name], lift) for p in self.parameters(grid)}

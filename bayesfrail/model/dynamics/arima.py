@@ -23,7 +23,7 @@ from bayesfrail.model.dynamics.base import (
     index_scalar,
 )
 from bayesfrail.model.parameters import (
-    Lift,
+    AsData,
     Parameter,
     Scalar,
     Setting,
@@ -116,13 +116,15 @@ class ARIMA(Dynamics):
                     scalars.append(Scalar(name, setting, by_population=index.by_population))
         return tuple(scalars)
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
+    def build(
+        self, indices: Indices, p: Values, steps: StepBuilder, as_data: AsData = as_is
+    ) -> None:
         """Declare each index's differences, with the exact stationary start."""
         for index in indices:
             partials = [p[name] for part in self._orders for name in self._names(index, part)]
             scale, filter = p[f"{index.name}_volatility"], None
             if partials:
-                length = lift(f"{index.name}_length", np.array(index.length - self.differences))
+                length = as_data(f"{index.name}_length", np.array(index.length - self.differences))
                 scale = scale * arma.error_scale(*self._split(partials), length)
                 filter = Filter(
                     (length, *partials),

@@ -11,7 +11,7 @@ from bayesfrail.math import Array
 from bayesfrail.model import priors
 from bayesfrail.model.component import Component
 from bayesfrail.model.parameters import (
-    Lift,
+    AsData,
     Parameter,
     Scalar,
     Setting,
@@ -72,10 +72,12 @@ class Dynamics(Component, abstract=True):
         """Return the parameters of the dynamics, with default priors filled in."""
         raise NotImplementedError
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
+    def build(
+        self, indices: Indices, p: Values, steps: StepBuilder, as_data: AsData = as_is
+    ) -> None:
         """Call `steps` once for each index. `p` holds the scalars, () or (population, 1).
 
-        Known numbers that depend on the window go through `lift`, to stay out of compiled code.
+        Known numbers that depend on the window go through `as_data`, to stay out of compiled code.
         """
         raise NotImplementedError
 

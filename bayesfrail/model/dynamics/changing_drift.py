@@ -12,7 +12,7 @@ from bayesfrail.model import priors
 from bayesfrail.model.dynamics.base import Filter, Indices, Noise, StepBuilder
 from bayesfrail.model.dynamics.random_walk import RandomWalk
 from bayesfrail.model.parameters import (
-    Lift,
+    AsData,
     Parameter,
     Scalar,
     Setting,
@@ -49,12 +49,14 @@ class ChangingDrift(RandomWalk):
         change = Scalar(_name(indices), self.change, by_population=indices[0].by_population)
         return (*super().scalars(indices), change)
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
+    def build(
+        self, indices: Indices, p: Values, steps: StepBuilder, as_data: AsData = as_is
+    ) -> None:
         """Declare the changes, with the path of the drift integrated out."""
         name, (variances, axes) = _name(indices), _spectrum(indices[0].length - 1)
-        wider = math.sqrt(1 + p[name] ** 2 * lift(f"{name}_variances", variances))
+        wider = math.sqrt(1 + p[name] ** 2 * as_data(f"{name}_variances", variances))
         rotation = Filter(
-            (lift(f"{name}_axes", axes),), operator.matmul, lambda x, axes: x @ axes.T
+            (as_data(f"{name}_axes", axes),), operator.matmul, lambda x, axes: x @ axes.T
         )
 
         def wandering(index: Parameter, mean: Array, scale: Array, filter: object = None) -> Array:

@@ -20,7 +20,7 @@ from bayesfrail.model.dynamics.base import (
     default_volatility,
     index_scalar,
 )
-from bayesfrail.model.parameters import Lift, Scalar, Setting, Values, as_is, check_setting
+from bayesfrail.model.parameters import AsData, Scalar, Setting, Values, as_is, check_setting
 
 
 class RandomWalk(Dynamics):
@@ -67,7 +67,9 @@ class RandomWalk(Dynamics):
             scalars.append(Scalar(name, setting, by_population=indices[second].by_population))
         return tuple(scalars)
 
-    def build(self, indices: Indices, p: Values, steps: StepBuilder, lift: Lift = as_is) -> None:
+    def build(
+        self, indices: Indices, p: Values, steps: StepBuilder, as_data: AsData = as_is
+    ) -> None:
         """Declare each index's changes, given those of the indices before it."""
         shocks: list[Array] = []
         for position, index in enumerate(indices):

@@ -27,10 +27,10 @@ class Course:
     """
 
     def __init__(self, fit: Fit, misfit: Misfit) -> None:
-        self.fit, self.misfit, self.surface = fit, misfit, fit.surface
-        self._years = np.s_[..., : self.surface.last_counted + 1, :]
-        deaths, exposure = self.surface.deaths[self._years], self.surface.exposure[self._years]
-        rates = np.nan_to_num(fit.rates.values.reshape(self.surface.grid.shape))[self._years]
+        self.fit, self.misfit, self.formula = fit, misfit, fit.formula
+        self._years = np.s_[..., : self.formula.last_counted + 1, :]
+        deaths, exposure = self.formula.deaths[self._years], self.formula.exposure[self._years]
+        rates = np.nan_to_num(fit.rates.values.reshape(self.formula.grid.shape))[self._years]
         self._used = rates * exposure > _FEWEST_EXPECTED
         expected = np.where(self._used, rates * exposure, 1.0)
         # The log of observed over expected deaths, which turns linear where they are few so as to
@@ -47,18 +47,18 @@ class Course:
             estimated = [name for name in SCALES if isinstance(getattr(self.misfit, name), Prior)]
             return self.misfit.typical_scales() | {name: float(stored[name]) for name in estimated}
         residuals = self._mean_residuals
-        return estimate_scales(self.misfit, self.surface.grid.ages, residuals, self._variances)
+        return estimate_scales(self.misfit, self.formula.grid.ages, residuals, self._variances)
 
     @cached_property
     def space(self) -> StateSpace:
         """The state space at those scales."""
-        return StateSpace(self.misfit, self.scales, self.surface.grid.ages)
+        return StateSpace(self.misfit, self.scales, self.formula.grid.ages)
 
     def reference(self, values: Values) -> Reference:
         """Return the course from which the misfit of these draws is measured."""
         if not self.misfit.common_trend:
-            return Reference(self.surface, values)
-        return steady_reference(self.surface, values, self._trend_weights)
+            return Reference(self.formula, values)
+        return steady_reference(self.formula, values, self._trend_weights)
 
     def residuals(self, log_rates: np.ndarray) -> np.ndarray:
         """Return observed less these log rates, both (sample, population, year, age)."""
@@ -77,7 +77,7 @@ class Course:
         They are (sample, population, 1, age) and (sample, population, year, age). Without a
         `seed` they are the means.
         """
-        space, skipped = self.space, len(self.surface.grid.years) - 1 - self.surface.last_counted
+        space, skipped = self.space, len(self.formula.grid.years) - 1 - self.formula.last_counted
         cells = np.empty((len(states), 1 + skipped + horizon, space.ages, states.shape[-1]))
         for number, (state, (_, root)) in enumerate(zip(states, self._conditioned, strict=True)):
             rng = None if seed is None else np.random.default_rng([*seed, number])
@@ -96,7 +96,7 @@ class Course:
     def smoothed(self) -> np.ndarray:
         """The smoothed log rates of the last counted year, (population, age)."""
         found = [
-            log_rates[:, :, self.surface.last_counted]
+            log_rates[:, :, self.formula.last_counted]
             + self.run(self.states(log_rates), 0, None)[0][:, :, 0]
             for log_rates in self._some_log_rates()
         ]
@@ -120,5 +120,5 @@ class Course:
 
     def _some_log_rates(self) -> Iterator[np.ndarray]:
         chosen = spaced(self.fit.samples, min(self.fit.samples, _DRAWS_IN_RESIDUALS))
-        for _, values in blocks(self.fit.draws, chosen, self.surface.counted.size):
+        for _, values in blocks(self.fit.draws, chosen, self.formula.counted.size):
             yield self.reference(values).rates().parts.log_rate

@@ -85,7 +85,7 @@ def band(
 def mark_forecast(ax: Axes, fit: Fit) -> None:
     """Mark the end of the data on an axis of years, and shade years treated as shocks."""
     ax.axvline(fit.data.years[-1] + 0.5, color=GREY, linewidth=0.7, linestyle=":")
-    for year in fit.surface.shock_years:
+    for year in fit.formula.shock_years:
         ax.axvspan(year - 0.5, year + 0.5, color=GREY, alpha=0.15, linewidth=0)
 
 

@@ -68,7 +68,7 @@ def improvement_rates(
         100 * pick(parts[name], population).mean("sample", skipna=False)
         for name in ("total", "baseline")
     )
-    seen = pick(fit.data.without_years(fit.surface.shock_years).rates, population)
+    seen = pick(fit.data.without_years(fit.formula.shock_years).rates, population)
     split = not np.allclose(total, baseline, equal_nan=True)
     ax = style.axes(ax, "Year", "Fall in death rate (% a year)")
     ax.axhline(0, color=common.GREY, linewidth=0.7)

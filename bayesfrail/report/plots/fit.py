@@ -58,7 +58,7 @@ def parameter(
 def comparable(fit: Fit) -> list[str]:
     """Return the parameters that are single numbers and have a prior, frailty's first."""
     skill = ["frailty_variance"] * ("skill" in fit.extras)
-    scalars = fit.surface.scalars.values() if has_priors(fit) else ()
+    scalars = fit.formula.scalars.values() if has_priors(fit) else ()
     return list(dict.fromkeys([*skill, *(s.name for s in scalars if isinstance(s.setting, Prior))]))
 
 
@@ -84,7 +84,7 @@ def prior_posterior(
         ax.set_xlim(0, grid[np.argmax(np.minimum(prior.cumsum(), weight.cumsum()) > 0.99)])
         ax.plot(grid, weight / np.gradient(grid), color=colour(0), label="Weighted by skill")
     else:
-        law, values = fit.surface.scalars[name].setting.to_scipy(), fit.draws[name].values
+        law, values = fit.formula.scalars[name].setting.to_scipy(), fit.draws[name].values
         low, high = values.min(), values.max()
         if low == high or fit.samples == 1:
             low, high = min(low, law.ppf(0.05)), max(high, law.ppf(0.9))

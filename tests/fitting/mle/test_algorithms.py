@@ -11,7 +11,7 @@ import bayesfrail as bf
 from bayesfrail.fitting.mle import em, switching
 from bayesfrail.fitting.mle.profile import Profile
 from bayesfrail.model.fisher_scoring import Scored
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 YEARS, AGES = np.arange(2000, 2008), np.arange(20, 96)
 LEVEL = -10.5 - 0.02 * np.arange(len(YEARS)) + 0.01 * np.sin(np.arange(len(YEARS)))
@@ -54,20 +54,20 @@ def test_em_recovers_three_competing_components():
 
 
 def test_scoring_ends_where_plain_em_does():
-    surface = Surface(makeham(bf.Stable(2.0, index=0.4)), noisy(5e-4))
-    quick = em.fit_laws(surface, {})
-    slow = em.plain_em(surface, em.first_values(surface, {}), 5000, 1e-12)
+    formula = RateFormula(makeham(bf.Stable(2.0, index=0.4)), noisy(5e-4))
+    quick = em.fit_laws(formula, {})
+    slow = em.plain_em(formula, em.first_values(formula, {}), 5000, 1e-12)
     assert quick.converged and slow.converged
     for name, value in slow.values.items():
         np.testing.assert_allclose(quick.values[name], value, rtol=1e-8)
 
 
 def test_every_step_of_em_raises_the_likelihood_without_frailty():
-    surface = Surface(makeham(None), noisy(5e-4))
-    values, likelihoods = em.first_values(surface, {}), []
+    formula = RateFormula(makeham(None), noisy(5e-4))
+    values, likelihoods = em.first_values(formula, {}), []
     for _ in range(20):
-        values = em.em_step(surface, values).values
-        likelihoods.append(surface.log_density(values).sum())
+        values = em.em_step(formula, values).values
+        likelihoods.append(formula.log_density(values).sum())
     assert (np.diff(likelihoods) > 0).all()
 
 
@@ -116,7 +116,7 @@ def test_switching_and_profiling_agree(model):
 
 
 def test_every_switch_raises_the_likelihood():
-    profile = Profile(Surface(makeham(bf.Gamma(), None), noisy(0.0)))
+    profile = Profile(RateFormula(makeham(bf.Gamma(), None), noisy(0.0)))
     points = [profile(profile.place({"frailty_variance": 1.0}))]
     for _ in range(5):
         points.append(switching.switch(profile, points[-1]))

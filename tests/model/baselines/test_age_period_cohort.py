@@ -3,7 +3,7 @@ import pytest
 from hypothesis import assume, given, settings, strategies as st
 
 import bayesfrail as bf
-from bayesfrail.model.rate_formula import Surface
+from bayesfrail.model.rate_formula import RateFormula
 
 STMOMO = ("lee-carter", "cbd", "apc", "renshaw-haberman", "m6", "m7", "plat-reduced")
 FAMILY = (*STMOMO[1:], "plat")
@@ -56,7 +56,7 @@ def test_derived_constraints_are_the_standard_ones(name, degree, small):
     model = bf.preset(name)
     estimates = bf.fit(model, small, "mle").estimates
     effect = estimates["cohort_effect"]
-    assert len(Surface(model, small).parameters["cohort_effect"].constraints) == degree + 1
+    assert len(RateFormula(model, small).parameters["cohort_effect"].constraints) == degree + 1
     for power in range(degree + 1):
         assert abs((effect * (effect["cohort"] - effect["cohort"].mean()) ** power).sum()) < 1e-6
     for index in (v for v in estimates.values() if v.dims == ("year",) and model.baseline.static):
@@ -65,21 +65,21 @@ def test_derived_constraints_are_the_standard_ones(name, degree, small):
 
 def ranks(baseline, data):
     """Return the log rates' rank in all parameters and in the allowed ones, and the count."""
-    surface, rng = Surface(bf.Model(baseline), data), np.random.default_rng(0)
-    grid, values, every, allowed = surface.grid, {}, [], []
-    spaces = {n: p.space((grid.shape_of(p) or (1,))[0]) for n, p in surface.parameters.items()}
+    formula, rng = RateFormula(bf.Model(baseline), data), np.random.default_rng(0)
+    grid, values, every, allowed = formula.grid, {}, [], []
+    spaces = {n: p.space((grid.shape_of(p) or (1,))[0]) for n, p in formula.parameters.items()}
     for name, (point, basis) in spaces.items():
         value = point + basis @ rng.normal(size=basis.shape[1])
-        values[name] = value.reshape(grid.shape_of(surface.parameters[name]))
+        values[name] = value.reshape(grid.shape_of(formula.parameters[name]))
     for name, (point, basis) in spaces.items():
         steps = np.eye(len(point)).reshape(-1, *values[name].shape)
         moved = baseline.evaluate(values | {name: values[name] + steps}, grid)
-        slopes = (moved - baseline.evaluate(values, grid))[:, surface.covered]
+        slopes = (moved - baseline.evaluate(values, grid))[:, formula.covered]
         slopes = slopes / np.abs(slopes).max()
         every.append(slopes)
         allowed.append(basis.T @ slopes)
     found = (np.linalg.matrix_rank(np.vstack(rows), rtol=1e-9) for rows in (every, allowed))
-    return (*found, surface.free_parameters)
+    return (*found, formula.free_parameters)
 
 
 WORDS = st.sampled_from(["level", "slope", "curvature", "young", "reverse-slope", "estimated"])
