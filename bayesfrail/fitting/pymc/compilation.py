@@ -89,7 +89,9 @@ def _compiled(inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
     unchecked = ("local_remove_check_parameter", "local_remove_all_assert")
     # These never apply. Ruling them out is slow, and the last makes PyMC 5 warn of BLAS.
     futile = ("dot_diag_to_elemwise", "selection_dot_to_indexing", "local_usmm")
-    rewrites = NUMBA.provided_optimizer.including(*unchecked).excluding(*futile)
+    # On PyMC 5 this one gives another graph in nearly every process, so the cache would miss.
+    unrepeatable = ("ShapeOpt",)
+    rewrites = NUMBA.provided_optimizer.including(*unchecked).excluding(*futile, *unrepeatable)
     mode = Mode(_ThreadedLinker(), rewrites)
     # Fast math rounds differently in code just compiled and in code read from the cache, so a
     # seed's first run on a machine would differ from its later ones.
