@@ -17,7 +17,7 @@ endif
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-quick test-slow lint notebooks
+.PHONY: help demo test test-quick test-slow lint notebooks lock-release
 
 help:
 	@echo "make demo        forecast the simulated population; results go in demo/"
@@ -26,6 +26,7 @@ help:
 	@echo "make test-slow   the long tests that make test leaves out"
 	@echo "make lint        check style, types and the direction of imports"
 	@echo "make notebooks   execute the notebooks, leaving the files as they are"
+	@echo "make lock-release  record this version in the tests that later versions must pass"
 
 demo: $(VENV)/.installed
 	$(BIN)/bayesfrail run --out demo --overwrite
@@ -48,6 +49,9 @@ lint: $(VENV)/.installed-dev
 notebooks: $(VENV)/.installed-dev
 	printf '%s\n' notebooks/*.ipynb | OPENBLAS_NUM_THREADS=1 \
 		xargs -n 1 -P $(WORKERS) $(BIN)/jupyter-execute --timeout=1200
+
+lock-release: $(VENV)/.installed-test
+	$(BIN)/python -m tests.releases.add
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bayesfrail needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'

@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -9,8 +8,6 @@ import pytest
 import xarray as xr
 
 import bayesfrail as bf
-
-RELEASED = Path(__file__).parents[1] / "inference" / "format-1"
 
 
 @pytest.fixture(scope="module")
@@ -44,20 +41,6 @@ def test_a_new_process_forecasts_identically_without_pymc(fit, path):
     subprocess.run([sys.executable, "-c", script, path, path.with_name("rates.npy")], check=True)
     here = bf.forecast(fit, 5, seed=1).rates
     np.testing.assert_array_equal(np.load(path.with_name("rates.npy")), here)
-
-
-@pytest.mark.parametrize("name", ["makeham-stable", "recommended"])
-def test_fits_of_format_1_open_and_forecast_as_they_did(name):
-    recorded = json.loads((RELEASED / "forecasts.json").read_text())[name]
-    loaded = bf.load(RELEASED / f"{name}.nc")
-    assert loaded.data.simulated and loaded.method == "nuts"
-    rates = bf.forecast(loaded, 10, seed=1).rates
-    np.testing.assert_allclose(rates[:3, -1, ::5], recorded, rtol=1e-7)
-
-
-def test_a_forecast_of_format_1_opens_whole():
-    recorded = json.loads((RELEASED / "forecasts.json").read_text())["recommended"]
-    np.testing.assert_array_equal(bf.load(RELEASED / "forecast.nc").rates[:3, -1, ::5], recorded)
 
 
 @pytest.mark.compiles
