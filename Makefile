@@ -8,6 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --editable
 # Test files run side by side, so each keeps its linear algebra to one thread.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
+# These meet PyMC, PyTensor, nutpie or ArviZ directly, so they can fail on one stack alone.
+STACK_TESTS := tests/fitting/pymc tests/fitting/nuts tests/fitting/test_storage.py \
+	tests/fitting/test_rhat_ess.py tests/model tests/releases
 
 # Notebooks and some tests run in other folders.
 ifdef BAYESFRAIL_HMD
@@ -17,15 +20,16 @@ endif
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-quick test-slow lint notebooks lock-release
+.PHONY: help demo test test-quick test-stack test-slow lint notebooks lock-release
 
 help:
-	@echo "make demo        forecast the simulated population; results go in demo/"
-	@echo "make test        run the tests; set BAYESFRAIL_HMD to include those on real data"
-	@echo "make test-quick  only the tests that compile nothing"
-	@echo "make test-slow   the long tests that make test leaves out"
-	@echo "make lint        check style, types and the direction of imports"
-	@echo "make notebooks   execute the notebooks, leaving the files as they are"
+	@echo "make demo          forecast the simulated population; results go in demo/"
+	@echo "make test          run the tests; set BAYESFRAIL_HMD to include those on real data"
+	@echo "make test-quick    only the tests that compile nothing"
+	@echo "make test-stack    those, and the tests that depend on the versions of PyMC and ArviZ"
+	@echo "make test-slow     the long tests that make test leaves out"
+	@echo "make lint          check style, types and the direction of imports"
+	@echo "make notebooks     execute the notebooks, leaving the files as they are"
 	@echo "make lock-release  record this version in the tests that later versions must pass"
 
 demo: $(VENV)/.installed
@@ -36,6 +40,9 @@ test: $(VENV)/.installed-test
 
 test-quick: $(VENV)/.installed-test
 	$(PYTEST) -m "not compiles and not slow"
+
+test-stack: test-quick
+	$(PYTEST) -m "compiles and not slow" $(STACK_TESTS)
 
 test-slow: $(VENV)/.installed-test
 	$(PYTEST) -m slow
