@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,14 @@ import pytest
 import xarray as xr
 
 import bayesfrail as bf
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Give each reason to skip once. Pytest's own list has a line for each test."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"SKIPPED [{count}] {reason}")
 
 
 def _missing(reason):
