@@ -16,7 +16,7 @@ _PROBE = 1e-4
 _NOISE = 1e-6
 
 
-class Peak(NamedTuple):
+class Maximum(NamedTuple):
     """Where a search ended. `root` @ `root`.T is the inverse of the curvature there."""
 
     point: np.ndarray
@@ -31,10 +31,10 @@ def maximise(
     tolerance: float,
     root: np.ndarray | None = None,
     max_hessians: int = 100,
-) -> Peak:
+) -> Maximum:
     """Climb until a Newton step would be shorter than `tolerance` standard deviations.
 
-    `root` is that of a peak nearby, if one is known.
+    `root` is that of a maximum nearby, if one is known.
     """
     point = start if root is None else climb(objective, start, root, tolerance / 4)
     root = _FIRST_SCALE * np.eye(len(start)) if root is None else root
@@ -45,12 +45,12 @@ def maximise(
             break
         root, definite = _refined(root, whitened)
         if definite and np.linalg.norm(gradient @ root) < tolerance:
-            return Peak(point, value, root, True)
+            return Maximum(point, value, root, True)
         further = climb(objective, point, root, tolerance / 4 if definite else 0.0)
         if further is point:
             break
         point, (value, gradient) = further, objective(further)
-    return Peak(point, value if np.isfinite(value) else -np.inf, root, False)
+    return Maximum(point, value if np.isfinite(value) else -np.inf, root, False)
 
 
 def climb(
@@ -88,6 +88,11 @@ def curvature(objective: Objective, point: np.ndarray, root: np.ndarray) -> np.n
     # Each entry is measured twice. The longer probe is the less touched by rounding.
     weighted = probes[:, None] * (changes @ root)
     return (weighted + weighted.T) / np.add.outer(probes**2, probes**2)
+
+
+def is_finite(objective: Objective, point: np.ndarray) -> bool:
+    """Return whether the objective and its gradient are finite at `point`."""
+    return bool(np.isfinite(np.append(*objective(point))).all())
 
 
 def restricted(objective: Objective, point: np.ndarray, free: np.ndarray) -> Objective:

@@ -12,19 +12,19 @@ def test_a_badly_scaled_normal_gives_its_mean_and_covariance():
     def objective(x):
         return -(x - mean) @ precision @ (x - mean) / 2, precision @ (mean - x)
 
-    peak = maximise(objective, np.zeros(12), 1e-6)
-    assert peak.converged
-    np.testing.assert_allclose(np.linalg.solve(root, peak.point - mean), 0, atol=1e-5)
-    np.testing.assert_allclose(peak.root.T @ precision @ peak.root, np.eye(12), atol=1e-4)
+    maximum = maximise(objective, np.zeros(12), 1e-6)
+    assert maximum.converged
+    np.testing.assert_allclose(np.linalg.solve(root, maximum.point - mean), 0, atol=1e-5)
+    np.testing.assert_allclose(maximum.root.T @ precision @ maximum.root, np.eye(12), atol=1e-4)
 
 
 def test_a_curved_valley_is_followed_to_its_end():
     start = np.array([-1.2, 1.0])
-    peak = maximise(lambda x: (-optimize.rosen(x), -optimize.rosen_der(x)), start, 1e-7)
-    assert peak.converged
-    np.testing.assert_allclose(peak.point, 1, atol=1e-6)
+    maximum = maximise(lambda x: (-optimize.rosen(x), -optimize.rosen_der(x)), start, 1e-7)
+    assert maximum.converged
+    np.testing.assert_allclose(maximum.point, 1, atol=1e-6)
 
 
 def test_a_saddle_is_not_taken_for_a_maximum():
-    peak = maximise(lambda x: (x[0] ** 2 - x[1] ** 2, x * [2, -2]), np.zeros(2), 1e-6)
-    assert not peak.converged
+    maximum = maximise(lambda x: (x[0] ** 2 - x[1] ** 2, x * [2, -2]), np.zeros(2), 1e-6)
+    assert not maximum.converged

@@ -13,8 +13,8 @@ from bayesfrail.errors import FitError
 from bayesfrail.fitting.diagnostics import NO_MAXIMUM, point_boundaries
 from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.mle.missing_years import bridge_gaps
-from bayesfrail.fitting.newton import Objective, Peak, climb, maximise
-from bayesfrail.fitting.pymc.compilation import Kernel, clone_replace
+from bayesfrail.fitting.newton import Maximum, Objective, climb, maximise
+from bayesfrail.fitting.pymc.compilation import GraphFunction, clone_replace
 from bayesfrail.fitting.pymc.graph import Graph, pm, pt
 from bayesfrail.fitting.starting_values import frailty_starts, starting_values
 from bayesfrail.model.parameters import Scalar, Values
@@ -38,7 +38,7 @@ class _Profile:
     def __init__(self, formula: RateFormula, scalars: Sequence[Scalar], plug_in: bool) -> None:
         self.formula, self.graph = formula, Graph(formula)
         graph = self.graph
-        self.plug_in = plug_in and graph.hazard is not None
+        self.plug_in = plug_in and graph.hazard is not None and bool(formula.model.backgrounds)
         varying = {graph.values[name]: graph.values[name].type() for name in formula.parameters}
         held = {graph.values[s.name]: graph.values[s.name].type(f"@{s.name}") for s in scalars}
         if self.plug_in:
@@ -46,7 +46,7 @@ class _Profile:
         deaths = clone_replace(graph.deaths, varying | held)
         likelihood = pm.logp(deaths, graph.model.rvs_to_values[graph.deaths]).sum()
         inputs = list(varying.values())
-        self._kernel = Kernel(
+        self._function = GraphFunction(
             inputs, [likelihood], lambda out: [*out, *pt.grad(out[0], inputs)], compiled=False
         )
         self._spaces = {}
@@ -72,7 +72,7 @@ class _Profile:
             values[name], first = (point + free @ basis.T).reshape(shape), first + size
         return values
 
-    def solve(self, scalars: Values, near: Peak, tolerance: float, *, verify: bool) -> Peak:
+    def solve(self, scalars: Values, near: Maximum, tolerance: float, *, verify: bool) -> Maximum:
         """Return the laws' estimate for these scalars, setting out from one that is `near`.
 
         With `verify`, a fresh Hessian must confirm that it is a maximum.
@@ -83,28 +83,28 @@ class _Profile:
             value, gradient = objective(point)
             gap = float(np.linalg.norm(gradient @ root))
             if gap < tolerance and not verify:
-                return Peak(point, value, root, True)
+                return Maximum(point, value, root, True)
             aim = max(tolerance, gap / 5 if self.plug_in else 0.0)
             further = point
             if gap >= tolerance and update % (25 if self.plug_in else 3):
                 further = climb(objective, point, root, aim / 2)
             if further is point:
-                peak = maximise(objective, point, aim, root, _MOST_HESSIANS)
-                if not peak.converged or (peak.point is point and aim == tolerance):
-                    return peak
-                further, root = peak.point, peak.root
+                maximum = maximise(objective, point, aim, root, _MOST_HESSIANS)
+                if not maximum.converged or (maximum.point is point and aim == tolerance):
+                    return maximum
+                further, root = maximum.point, maximum.root
             point = further
-        return Peak(point, value, root, False)
+        return Maximum(point, value, root, False)
 
     def objective(self, scalars: Values, at: np.ndarray) -> Objective:
         """Return the likelihood of the free coordinates, with any held H̃ taken from `at`."""
         formula = self.formula
-        known = self.graph.known | {f"@{name}": value for name, value in scalars.items()}
+        known = self.graph.variables.known | {f"@{name}": value for name, value in scalars.items()}
         if self.plug_in:
             known["@hazard"] = formula.cohort_hazard(
                 formula.background(self.values(at), formula.grid)
             )
-        call = self._kernel.bind(known)
+        call = self._function.bind(known)
 
         def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
             value, *gradients = call(*self.values(vector).values())
@@ -123,21 +123,21 @@ def flat_mode(formula: RateFormula, *, joint: bool) -> Estimate:
     with np.errstate(all="ignore"):
         firsts = [_first(profile, scalars, start) for start in frailty_starts(formula)]
         rough = [_search(profile, scalars, first, fine=False) for first in firsts]
-        peak, found = _search(profile, scalars, max(rough, key=lambda r: r[0].value), fine=True)
-    if not np.isfinite(peak.value):
+        maximum, found = _search(profile, scalars, max(rough, key=lambda r: r[0].value), fine=True)
+    if not np.isfinite(maximum.value):
         raise FitError(
             "The likelihood is not finite at any starting point. Leave out the ages or years with "
             "almost no exposure, or use a smaller frailty variance."
         )
-    values: Values = {**found, **profile.values(peak.point)}
+    values: Values = {**found, **profile.values(maximum.point)}
     values, bridged = bridge_gaps(formula, values)
     notices = [*bridged, *point_boundaries(formula, {**formula.fixed, **values})]
-    notices += [] if peak.converged else [NO_MAXIMUM]
+    notices += [] if maximum.converged else [NO_MAXIMUM]
     settings = {"estimator": "joint" if joint else "plug-in"}
     return Estimate.point(formula, values, notices=tuple(notices), settings=settings)
 
 
-def _first(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tuple[Peak, Values]:
+def _first(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tuple[Maximum, Values]:
     start = starting_values(profile.formula, frailty)
     first, point = {scalar.name: start[scalar.name] for scalar in scalars}, profile.vector(start)
     rough = maximise(profile.objective(first, point), point, _ROUGH, None, _MOST_HESSIANS)
@@ -145,8 +145,8 @@ def _first(profile: _Profile, scalars: Sequence[Scalar], frailty: Values) -> tup
 
 
 def _search(
-    profile: _Profile, scalars: Sequence[Scalar], best: tuple[Peak, Values], fine: bool
-) -> tuple[Peak, Values]:
+    profile: _Profile, scalars: Sequence[Scalar], best: tuple[Maximum, Values], fine: bool
+) -> tuple[Maximum, Values]:
     """Search the profile without derivatives, roughly from afar or finely from nearby."""
     tolerance, first = _TOLERANCE if fine else _ROUGH, best[1]
     best = profile.solve(first, best[0], tolerance, verify=fine), first
@@ -159,10 +159,10 @@ def _search(
         nonlocal best
         pieces = np.split(np.clip(_KNEE * np.sinh(searched), *ends.T), np.cumsum(sizes)[:-1])
         trial = {n: p.reshape(np.shape(first[n])) for n, p in zip(first, pieces, strict=True)}
-        peak = profile.solve(trial, best[0], tolerance, verify=False)
-        if peak.value > best[0].value:
-            best = peak, trial
-        return -peak.value
+        maximum = profile.solve(trial, best[0], tolerance, verify=False)
+        if maximum.value > best[0].value:
+            best = maximum, trial
+        return -maximum.value
 
     radii = (_NEARBY, 1e-5) if fine else (0.3, _NEARBY)
     outcome = optimize.minimize(
@@ -172,5 +172,5 @@ def _search(
         bounds=np.arcsinh(ends / _KNEE),
         options=dict(zip(("initial_tr_radius", "final_tr_radius"), radii, strict=True)),
     )
-    peak = profile.solve(best[1], best[0], tolerance, verify=fine)
-    return peak._replace(converged=peak.converged and outcome.success), best[1]
+    maximum = profile.solve(best[1], best[0], tolerance, verify=fine)
+    return maximum._replace(converged=maximum.converged and outcome.success), best[1]

@@ -5,11 +5,11 @@ from scipy.special import ndtri
 
 from bayesfrail.fitting.diagnostics import NO_MAXIMUM, Notice, posterior_boundaries
 from bayesfrail.fitting.estimate import Estimate
-from bayesfrail.fitting.newton import Peak, maximise, restricted
-from bayesfrail.fitting.nuts.posterior_mode import Centre, find_centres, scales_of
+from bayesfrail.fitting.newton import Maximum, maximise, restricted
+from bayesfrail.fitting.nuts.posterior_mode import Mode, find_modes, scales_of
 from bayesfrail.fitting.progress import waiting
 from bayesfrail.fitting.pymc.graph import Graph
-from bayesfrail.fitting.pymc.log_density import Density
+from bayesfrail.fitting.pymc.log_density import LogDensity
 from bayesfrail.model.rate_formula import RateFormula
 
 _TOLERANCE = 1e-5
@@ -23,14 +23,14 @@ class _Collapse(Exception):
 def posterior_mode(formula: RateFormula, progress: bool = False) -> Estimate:
     """Return the mode of the posterior density of the parameters as reported: no Jacobian."""
     with waiting(progress):
-        density = Density(Graph(formula))
-        centre = find_centres(density)[0]
+        density = LogDensity(Graph(formula))
+        mode = find_modes(density)[0]
     layout, held, notices = density.layout, np.zeros(0, int), []
     try:
-        peak = _search(density, centre, held)
+        maximum = _search(density, mode, held)
     except _Collapse:
         held = scales_of(density)
-        peak = _search(density, centre, held)
+        maximum = _search(density, mode, held)
         names = [b.parameter for b in layout.dynamics if np.isin(layout.places[b], held).any()]
         notices.append(
             Notice(
@@ -40,14 +40,14 @@ def posterior_mode(formula: RateFormula, progress: bool = False) -> Estimate:
                 "integrated out (Laplace's approximation), and the rest at their mode given those.",
             )
         )
-    if not peak.converged:
+    if not maximum.converged:
         notices.append(NO_MAXIMUM)
-    notices += posterior_boundaries(formula, layout.values(_laplace_draws(density, centre)))
-    return Estimate.point(formula, layout.values(peak.point), notices=tuple(notices))
+    notices += posterior_boundaries(formula, layout.values(_laplace_draws(density, mode)))
+    return Estimate.point(formula, layout.values(maximum.point), notices=tuple(notices))
 
 
-def _search(density: Density, centre: Centre, held: np.ndarray) -> Peak:
-    with_jacobian, scales = density.objective(density.unguided()), scales_of(density)
+def _search(density: LogDensity, mode: Mode, held: np.ndarray) -> Maximum:
+    with_jacobian, scales = density.objective(density.centred()), scales_of(density)
     highest = -np.inf
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -55,21 +55,21 @@ def _search(density: Density, centre: Centre, held: np.ndarray) -> Peak:
         (value, gradient), (extra, slope) = with_jacobian(x), density.layout.log_jacobian(x)
         if value - extra > highest:
             highest = value - extra
-            if np.any(np.abs(x - centre.x)[scales] > _COLLAPSE):
+            if np.any(np.abs(x - mode.x)[scales] > _COLLAPSE):
                 raise _Collapse
         return value - extra, gradient - slope
 
-    x = centre.x.copy()
+    x = mode.x.copy()
     free = np.setdiff1d(np.arange(len(x)), held)
-    peak = maximise(restricted(objective, centre.x, free), x[free], _TOLERANCE)
-    x[free] = peak.point
-    return peak._replace(point=x)
+    maximum = maximise(restricted(objective, mode.x, free), x[free], _TOLERANCE)
+    x[free] = maximum.point
+    return maximum._replace(point=x)
 
 
-def _laplace_draws(density: Density, centre: Centre) -> np.ndarray:
+def _laplace_draws(density: LogDensity, mode: Mode) -> np.ndarray:
     """Return vectors in which each frailty parameter runs over its normal approximation."""
     frailty = density.layout.where(density.layout.frailty)
     scores = ndtri((np.arange(200) + 0.5) / 200)
-    x = np.tile(centre.x, (len(scores), 1))
-    x[:, frailty] += np.outer(scores, np.linalg.norm(centre.peak.root[frailty], axis=1))
+    x = np.tile(mode.x, (len(scores), 1))
+    x[:, frailty] += np.outer(scores, np.linalg.norm(mode.maximum.root[frailty], axis=1))
     return x

@@ -1,22 +1,24 @@
-"""A sampler that adapts its shape to the posterior."""
+"""A sampler that adapts its preconditioner to the posterior."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesfrail.fitting.nuts.chains import Effort, run_chains
-from bayesfrail.fitting.nuts.posterior_mode import Centre
-from bayesfrail.fitting.nuts.preconditioner import Shape
+from bayesfrail.fitting.newton import is_finite
+from bayesfrail.fitting.nuts.posterior_mode import Mode
+from bayesfrail.fitting.nuts.preconditioner import Preconditioner
 from bayesfrail.fitting.nuts.ridge import bent_size, natural_terms, ridge_terms
-from bayesfrail.fitting.pymc.log_density import Density, Evaluation
+from bayesfrail.fitting.pymc.log_density import Evaluation, LogDensity
+from bayesfrail.fitting.pymc.nutpie_chains import Tuning, run_chains
 from bayesfrail.parallel import on_threads
 
 _NEAR_NORMAL = 3.0
-_PILOT = Effort(100, 0.8, max_depth=6)
+_PILOT = Tuning(100, 0.8, max_depth=6)
 _DRAWS_A_COORDINATE = 6
 
 
-class Run(NamedTuple):
+class Draws(NamedTuple):
     """Draws of z, of x and of the gradient in q, each (draw, size), chains end to end."""
 
     z: np.ndarray
@@ -26,38 +28,38 @@ class Run(NamedTuple):
 
 
 class Sampler:
-    """NUTS about one mode. The shape is fixed within each run, so every run is exact MCMC.
+    """NUTS about one mode. Each run has a fixed preconditioner, and so is exact MCMC.
 
     Attributes:
-        near_normal: Whether the shape at the mode made the posterior close to a standard normal.
+        near_normal: Whether the curvature at the mode made the posterior nearly standard normal.
     """
 
-    def __init__(self, density: Density, centre: Centre, seed: int, cores: int | None) -> None:
-        self._layout, self._anchor = density.layout, centre.guide.anchor
-        self._call, self._cores = density.bind(centre.guide), cores
+    def __init__(self, density: LogDensity, mode: Mode, seed: int, cores: int | None) -> None:
+        self._layout, self._anchor = density.layout, mode.noncentring.anchor
+        self._call, self._cores = density.bind(mode.noncentring), cores
         self._seeds = np.random.default_rng(seed)
-        self._shape = plain = Shape.at_peak(centre.peak)
-        misfit = plain.misfit(self._call)
+        self._preconditioner = plain = Preconditioner.at_maximum(mode.maximum)
+        distance = plain.non_normality(self._call)
         if self._layout.frailty:
             terms = natural_terms(self._layout, plain.centre, self._anchor)
             bent = plain.bending(len(self._layout.where(self._layout.frailty)), terms)
-            if (less := bent.misfit(self._call)) < 0.9 * misfit:
-                self._shape, misfit = bent, less
-        self.near_normal = misfit < _NEAR_NORMAL
+            if (less := bent.non_normality(self._call)) < 0.9 * distance:
+                self._preconditioner, distance = bent, less
+        self.near_normal = distance < _NEAR_NORMAL
 
     def pilot(self, chains: int) -> None:
-        """Learn the shape from a short run, if there is a ridge to learn."""
+        """Learn the preconditioner from a short run, if there is a ridge to learn."""
         if not self.near_normal and bent_size(self._layout):
             draws = max(600, _DRAWS_A_COORDINATE * self._layout.size) // chains + 1
             self.learn(self.run(_PILOT, draws, chains, progress=False))
 
-    def run(self, effort: Effort, draws: int, chains: int, *, progress: bool) -> Run:
+    def run(self, tuning: Tuning, draws: int, chains: int, *, progress: bool) -> Draws:
         """Return new draws."""
-        call, shape = self._call, self._shape
+        call, preconditioner = self._call, self._preconditioner
         z, statistics = run_chains(
-            call,
-            shape,
-            effort,
+            partial(preconditioner.log_density, call),
+            self._layout.size,
+            tuning,
             seed=int(self._seeds.integers(2**32)),
             draws=draws,
             chains=chains,
@@ -68,19 +70,21 @@ class Sampler:
         x, gradients = np.empty((2, *z.shape))
 
         def fill(rows: np.ndarray) -> None:
-            for row, point in zip(rows, shape.extended(z[rows]), strict=True):
-                found = Evaluation.of(call(point, shape.centre, shape.root)[0], shape.root)
+            for row, point in zip(rows, preconditioner.extended(z[rows]), strict=True):
+                found = Evaluation.of(
+                    call(point, preconditioner.centre, preconditioner.root)[0], preconditioner.root
+                )
                 x[row], gradients[row] = found.x, found.q_gradient
 
         on_threads(fill, np.array_split(np.arange(len(z)), 4))
-        return Run(z, x, gradients, statistics)
+        return Draws(z, x, gradients, statistics)
 
-    def learn(self, run: Run) -> None:
-        """Fit the shape to the latest run, unless its draws are too few or too wild."""
+    def learn(self, run: Draws) -> None:
+        """Fit the preconditioner to the latest run, unless its draws are too few or too wild."""
         if len(np.unique(run.z[:, 0])) < _DRAWS_A_COORDINATE * self._layout.size / 2:
             return
         bent = bent_size(self._layout)
         terms = ridge_terms(self._layout, self._anchor, run.x[:, :bent]) if bent else None
-        shape = self._shape.learnt(run.z, run.gradients, bent, terms)
-        if shape.is_finite(self._call, np.zeros(self._layout.size)):
-            self._shape = shape
+        preconditioner = self._preconditioner.learnt(run.z, run.gradients, bent, terms)
+        if is_finite(partial(preconditioner.log_density, self._call), np.zeros(self._layout.size)):
+            self._preconditioner = preconditioner

@@ -1,23 +1,23 @@
-"""Fitting a `Guide` to the posterior's curvature."""
+"""How far to non-centre each index, judged from the posterior's curvature."""
 
 import numpy as np
 from scipy import linalg
 
 from bayesfrail.fitting.newton import curvature
-from bayesfrail.fitting.nuts.index_innovations import StepGuide
-from bayesfrail.fitting.pymc.log_density import Density, Guide
+from bayesfrail.fitting.pymc.log_density import LogDensity, Noncentring
+from bayesfrail.fitting.pymc.noncentred_steps import StepNoncentring
 
 _PROBE_SCALE = 0.01
 
 
-def fit_guide(density: Density, x: np.ndarray, root: np.ndarray) -> Guide:
-    """Return the guide at `x`, the mode for given dynamics. `root` gives rough scales about it."""
-    layout, unguided = density.layout, density.unguided()
+def fit_noncentring(density: LogDensity, x: np.ndarray, root: np.ndarray) -> Noncentring:
+    """Return the noncentring at `x`, the mode for given dynamics, about which `root` is rough."""
+    layout, centred = density.layout, density.centred()
     inverse = linalg.inv(root)
-    posterior = inverse.T @ curvature(density.objective(unguided), x, root) @ inverse
+    posterior = inverse.T @ curvature(density.objective(centred), x, root) @ inverse
     count = layout.size - len(layout.where(layout.rest))
     probes = _PROBE_SCALE * np.eye(layout.size, count)
-    prior = curvature(density.objective(unguided, 0.0), x, probes) / _PROBE_SCALE**2
+    prior = curvature(density.objective(centred, 0.0), x, probes) / _PROBE_SCALE**2
 
     # Integrate out the groups from the last to the first, so that each is given the earlier ones.
     posterior, follow = _integrated(posterior, count)
@@ -28,32 +28,32 @@ def fit_guide(density: Density, x: np.ndarray, root: np.ndarray) -> Guide:
         conditionals.append(((posterior - prior)[first:], leader))
         posterior, prior = _integrated(posterior, first)[0], _integrated(prior, first)[0]
 
-    scales = density.evaluator(unguided)(x).prior_scales
-    lead = len(layout.where(layout.lead))
+    scales = density.evaluator(centred)(x).prior_scales
+    lead = len(layout.where(layout.hyperparameters))
     steps, earlier = [], np.eye(lead)
     for group, (information, leader) in zip(layout.groups, reversed(conditionals), strict=True):
         scale = scales[layout.places[group[0]] - lead]
-        steps.append(_step_guide(information, leader, scale, group[0].shape[-1], earlier))
+        steps.append(_of_steps(information, leader, scale, group[0].shape[-1], earlier))
         earlier = linalg.block_diag(earlier, *[steps[-1].axes] * len(group))
 
     # At the anchor, which is a mode, the likelihood pulls as hard as the prior the other way.
     idle = [
         step._replace(prior_weight=0.0, precision=blank.precision)
-        for step, blank in zip(steps, unguided.steps, strict=True)
+        for step, blank in zip(steps, centred.steps, strict=True)
     ]
-    pulls = density.evaluator(unguided._replace(anchor=x, steps=idle))(0 * x).prior_pulls
+    pulls = density.evaluator(centred._replace(anchor=x, steps=idle))(0 * x).prior_pulls
     steps = [
         step._replace(pull=-pulls[layout.where(group) - lead].reshape(step.pull.shape))
         for step, group in zip(steps, layout.groups, strict=True)
     ]
-    guide = Guide(x, unguided.widening, steps, follow @ earlier)
-    return guide._replace(widening=_widening(density, guide))
+    noncentring = Noncentring(x, centred.widening, steps, follow @ earlier)
+    return noncentring._replace(widening=_widening(density, noncentring))
 
 
-def _step_guide(
+def _of_steps(
     information: np.ndarray, leader: np.ndarray, scale: np.ndarray, length: int, earlier: np.ndarray
-) -> StepGuide:
-    """Return a group's guide, without its pull.
+) -> StepNoncentring:
+    """Return a group's noncentring, without its pull.
 
     `information` is the likelihood's precision, in the rows of the group's steps and the columns of
     all up to its last. `leader` is the prior precision of its first index, `length` the number of
@@ -66,7 +66,7 @@ def _step_guide(
     axes = linalg.block_diag(*(linalg.eigh(own[0, :, 0][p], leader[p])[1] for p in populations))
     sizes, vectors = np.linalg.eigh(((own @ axes) * axes[:, None]).sum(axis=1).transpose(2, 0, 1))
     precision = (vectors * np.maximum(sizes, 0)[:, None]) @ vectors.mT
-    return StepGuide(
+    return StepNoncentring(
         axes,
         linalg.inv(axes),
         scale,
@@ -77,18 +77,18 @@ def _step_guide(
     )
 
 
-def _widening(density: Density, guide: Guide) -> np.ndarray:
+def _widening(density: LogDensity, noncentring: Noncentring) -> np.ndarray:
     """Return the share of each drift's variance that goes with each volatility's square."""
-    layout, objective = density.layout, density.objective(guide)
+    layout, objective = density.layout, density.objective(noncentring)
     dynamics = layout.where(layout.dynamics)
     drifts = dynamics[np.isinf(layout.low[dynamics])]
     volatilities = dynamics[np.isfinite(layout.low[dynamics]) & np.isinf(layout.high[dynamics])]
-    axes = np.eye(layout.size, len(guide.widening))
+    axes = np.eye(layout.size, len(noncentring.widening))
 
     def precisions(q: np.ndarray) -> np.ndarray:
         return np.diag(curvature(objective, q, _PROBE_SCALE * axes[:, drifts]))
 
-    shares = np.zeros_like(guide.widening)
+    shares = np.zeros_like(noncentring.widening)
     if drifts.size:
         here = precisions(np.zeros(layout.size))
         for volatility in volatilities:

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayesfrail.fitting.newton import Peak
+from bayesfrail.fitting.newton import Maximum
 from bayesfrail.fitting.nuts.ridge import Terms
-from bayesfrail.fitting.nuts.soft_log import best_knee, unwarp, warp
+from bayesfrail.fitting.nuts.soft_log import best_knee, inverse_soft_log, soft_log
 
 _PROBE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class Preconditioner:
     """q = centre + root @ (z, terms), where `terms` depend on the first `bent` coordinates.
 
     The square part of `root` is lower triangular, and `terms` move only later coordinates of q, so
-    their Jacobian is constant. With `knees`, the first coordinates are warped before all that.
+    their Jacobian is constant. With `knees`, the first coordinates are softened before all that.
     """
 
     centre: np.ndarray
@@ -30,19 +30,21 @@ class Shape:
     knees: np.ndarray | None = None
 
     @classmethod
-    def at_peak(cls, peak: Peak) -> "Shape":
-        """Return the shape of the normal approximation at a mode."""
-        lower = np.linalg.qr(peak.root.T, mode="r").T
-        return cls(peak.point, np.ascontiguousarray(lower, np.float32))
+    def at_maximum(cls, maximum: Maximum) -> "Preconditioner":
+        """Return the preconditioner of the normal approximation at a mode."""
+        lower = np.linalg.qr(maximum.root.T, mode="r").T
+        return cls(maximum.point, np.ascontiguousarray(lower, np.float32))
 
-    def bending(self, bent: int, terms: Terms) -> "Shape":
-        """Return the shape in which the others follow the first coordinates plus their terms."""
+    def bending(self, bent: int, terms: Terms) -> "Preconditioner":
+        """Return the map in which the others follow the first coordinates plus their terms."""
         root = self.root.astype(float)
         bends = root[:, :bent] @ np.linalg.inv(root[:bent, :bent])
         bends[:bent] = 0
-        return Shape(self.centre, np.hstack([root, bends]).astype(np.float32, "C"), bent, terms)
+        return Preconditioner(
+            self.centre, np.hstack([root, bends]).astype(np.float32, "C"), bent, terms
+        )
 
-    def misfit(self, call: Callable[..., Any]) -> float:
+    def non_normality(self, call: Callable[..., Any]) -> float:
         """Return the spread of the log density about a standard normal's: 0 if it is one."""
         points = np.random.default_rng(0).standard_normal((40, len(self.centre)))
         gaps = np.array([self.log_density(call, z)[0] + z @ z / 2 for z in points])
@@ -67,18 +69,14 @@ class Shape:
             gradient[: self.bent] += probed[1:] / _PROBE
             return found[0] + jacobian[0], gradient
 
-    def is_finite(self, call: Callable[..., Any], z: np.ndarray) -> bool:
-        """Return whether a chain could start at z."""
-        return bool(np.isfinite(np.append(*self.log_density(call, z))).all())
-
     def _terms(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the terms and the log Jacobian, for rows of the first coordinates of z."""
         assert self.terms is not None
         heads = self.centre[: self.bent] + first @ self.root[: self.bent, : self.bent].T
         if self.knees is None:
             return self.terms(heads), np.zeros(len(heads))
-        warped, slopes = warp(heads, self.knees)
-        return np.concatenate([warped - heads, self.terms(warped)], axis=1), slopes.sum(axis=1)
+        softened, slopes = soft_log(heads, self.knees)
+        return np.concatenate([softened - heads, self.terms(softened)], axis=1), slopes.sum(axis=1)
 
     @cached_property
     def _probes(self) -> np.ndarray:
@@ -86,13 +84,13 @@ class Shape:
 
     def learnt(
         self, z: np.ndarray, gradients: np.ndarray, bent: int, terms: Terms | None
-    ) -> "Shape":
-        """Return a shape that suits these draws and their gradients in q, each (draw, size)."""
+    ) -> "Preconditioner":
+        """Return a map that suits these draws and their gradients in q, each (draw, size)."""
         size = z.shape[1]
         q = self.centre + self.extended(z) @ self.root.T
         centre, root = q.mean(axis=0), np.zeros((size, size))
         knees = np.array([best_knee(draws) for draws in q[:, :bent].T])
-        heads = unwarp(q[:, :bent], knees)
+        heads = inverse_soft_log(q[:, :bent], knees)
         centre[:bent] = heads.mean(axis=0)
         heads -= centre[:bent]
         root[:bent, :bent] = np.linalg.cholesky(heads.T @ heads / len(q))
@@ -111,7 +109,9 @@ class Shape:
         centre[bent:], root[bent:, :bent] = ridge[0], ridge[1 : 1 + bent].T
         root[bent:, bent:] = old @ np.linalg.cholesky(covariance)
         bends = linalg.block_diag(np.eye(bent), ridge[1 + bent :].T)
-        return Shape(centre, np.hstack([root, bends]).astype(np.float32, "C"), bent, terms, knees)
+        return Preconditioner(
+            centre, np.hstack([root, bends]).astype(np.float32, "C"), bent, terms, knees
+        )
 
 
 def _between(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:

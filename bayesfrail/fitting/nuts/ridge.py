@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bayesfrail.fitting.pymc.parameter_vector import Layout
+from bayesfrail.fitting.pymc.parameter_vector import ParameterVector
 
 Terms = Callable[[np.ndarray], np.ndarray]
 """From the first coordinates of q, (point, bent), to functions of them, (point, term)."""
@@ -19,12 +19,12 @@ _SQUARED = 3
 _REACH = 2.0
 
 
-def bent_size(layout: Layout) -> int:
+def bent_size(layout: ParameterVector) -> int:
     """Return how many coordinates, at the start of the vector, the ridge is a function of."""
     return len(layout.where(layout.frailty + layout.backgrounds))
 
 
-def natural_terms(layout: Layout, at: np.ndarray, anchor: np.ndarray) -> Terms:
+def natural_terms(layout: ParameterVector, at: np.ndarray, anchor: np.ndarray) -> Terms:
     """Return how far each frailty parameter is from linear in its coordinate, about q = `at`.
 
     Under Gamma frailty the log rates are linear in the variance itself, so this is the ridge.
@@ -41,7 +41,7 @@ def natural_terms(layout: Layout, at: np.ndarray, anchor: np.ndarray) -> Terms:
     return terms
 
 
-def ridge_terms(layout: Layout, anchor: np.ndarray, x: np.ndarray) -> Terms:
+def ridge_terms(layout: ParameterVector, anchor: np.ndarray, x: np.ndarray) -> Terms:
     """Return the effects' principal components over draws of `x`, and their products."""
     anchor = anchor[: x.shape[1]]
     effects = _effects(layout, anchor)
@@ -60,7 +60,7 @@ def ridge_terms(layout: Layout, anchor: np.ndarray, x: np.ndarray) -> Terms:
     return terms
 
 
-def _effects(layout: Layout, anchor: np.ndarray) -> Terms:
+def _effects(layout: ParameterVector, anchor: np.ndarray) -> Terms:
     """Return log mean frailty in a few cells, and the backgrounds' typical rates."""
     formula, grid, frailty = layout.formula, layout.formula.grid, layout.formula.model.frailty
     ages = len(grid.ages) - 1

@@ -10,23 +10,23 @@ _NO_KNEE = 40.0
 _WORTHWHILE = 0.01
 
 
-def warp(plain: np.ndarray, knees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the warped values, and the log of the map's slope at each."""
+def soft_log(plain: np.ndarray, knees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the softened values, and the log of the map's slope at each."""
     softplus = np.logaddexp(0, plain - knees)
-    warped = knees + np.log(softplus)
-    return warped, plain - warped - softplus
+    softened = knees + np.log(softplus)
+    return softened, plain - softened - softplus
 
 
-def unwarp(warped: np.ndarray, knees: np.ndarray) -> np.ndarray:
-    """Return the values that `warp` takes to these."""
-    softplus = np.exp(warped - knees)
+def inverse_soft_log(softened: np.ndarray, knees: np.ndarray) -> np.ndarray:
+    """Return the values that `soft_log` takes to these."""
+    softplus = np.exp(softened - knees)
     return knees + softplus + np.log(-np.expm1(-softplus))
 
 
 def best_knee(draws: np.ndarray) -> float:
-    """Return the knee under which the draws are most like a warped normal."""
+    """Return the knee under which the draws are most like a softened normal."""
     knees = np.r_[draws.max() + _NO_KNEE, draws.mean() + draws.std() * np.linspace(-1, 3, 17)]
-    plain = unwarp(draws[:, None], knees)
-    cost = np.log(plain.std(axis=0)) + warp(plain, knees)[1].mean(axis=0)
+    plain = inverse_soft_log(draws[:, None], knees)
+    cost = np.log(plain.std(axis=0)) + soft_log(plain, knees)[1].mean(axis=0)
     cost[0] -= _WORTHWHILE
     return float(knees[np.nanargmin(cost)])

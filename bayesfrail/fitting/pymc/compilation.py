@@ -47,11 +47,11 @@ class _ThreadedLinker(NumbaLinker):
         return numba_njit(function, final_function=True, cache=cache, nogil=True)
 
 
-class Kernel:
+class GraphFunction:
     """A function of `varying` tensors. Every other input is known, and is given by its name.
 
     `derive` turns the outputs and the varying inputs into the final outputs, such as gradients.
-    A `compiled` kernel is fast and may be called from several threads; another starts at once.
+    A `compiled` one is fast and may be called from several threads; another starts at once.
     """
 
     def __init__(
@@ -63,25 +63,25 @@ class Kernel:
         compiled: bool,
     ) -> None:
         outputs = rewrite_graph(outputs, include=(), custom_rewrite=MergeOptimizer())
-        steady = _steady(varying, outputs)
-        roots = [v for v in graph_inputs(steady) if not isinstance(v, Constant)]
+        precomputed = _precomputable(varying, outputs)
+        roots = [v for v in graph_inputs(precomputed) if not isinstance(v, Constant)]
         plain = [root.type() for root in roots]
         self._names = [root.name for root in roots]
         self._prepare = _interpreted(
-            plain, clone_replace(steady, dict(zip(roots, plain, strict=True)))
+            plain, clone_replace(precomputed, dict(zip(roots, plain, strict=True)))
         )
         self._lock = threading.Lock()
 
-        stand_ins = [variable.type() for variable in steady]
-        final = derive(clone_replace(outputs, dict(zip(steady, stand_ins, strict=True))))
+        stand_ins = [variable.type() for variable in precomputed]
+        final = derive(clone_replace(outputs, dict(zip(precomputed, stand_ins, strict=True))))
         inputs = [*stand_ins, *varying]
         self._call = (_compiled if compiled else _interpreted)(inputs, final)
 
     def bind(self, known: Known) -> Callable[..., Any]:
         """Return the function of the varying inputs, which must be C-ordered float arrays."""
         with self._lock, np.errstate(all="ignore"):
-            steady = self._prepare(*(np.asarray(known[name]) for name in self._names))
-        return partial(self._call, *(np.array(array, order="C") for array in steady))
+            precomputed = self._prepare(*(np.asarray(known[name]) for name in self._names))
+        return partial(self._call, *(np.array(array, order="C") for array in precomputed))
 
 
 def _compiled(inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
@@ -107,7 +107,7 @@ def _interpreted(inputs: Sequence[Array], outputs: Sequence[Array]) -> Any:
     return function
 
 
-def _steady(varying: Sequence[Array], outputs: Sequence[Array]) -> list[Array]:
+def _precomputable(varying: Sequence[Array], outputs: Sequence[Array]) -> list[Array]:
     """Return the largest parts of the graph that depend on known inputs and on no varying one."""
     moving = set(varying)
     known = {v for v in graph_inputs(outputs) if not isinstance(v, Constant)} - moving

@@ -1,8 +1,8 @@
 """The compiled log posterior density, in coordinates that suit the sampler.
 
 Two changes of variable lead from the sampler's z to PyMC's unconstrained vector x. First
-q = centre + root @ z. Then a `Guide` turns q into x. Both are inputs of the compiled function, and
-both have their Jacobian counted, so any choice of them leaves the posterior exactly as it is.
+q = centre + root @ z. Then a `Noncentring` turns q into x. Both are inputs of the compiled
+function, and both have their Jacobian counted, so no choice of them changes the posterior.
 """
 
 import threading
@@ -15,35 +15,36 @@ from pytensor.graph.replace import clone_replace
 
 from bayesfrail.errors import FitError
 from bayesfrail.fitting.newton import Objective
-from bayesfrail.fitting.nuts.index_innovations import (
+from bayesfrail.fitting.pymc.compilation import GraphFunction, structure
+from bayesfrail.fitting.pymc.graph import Graph
+from bayesfrail.fitting.pymc.noncentred_steps import (
     DIMENSIONS,
-    StepGuide,
+    StepNoncentring,
     StepPrior,
     destandardise,
 )
-from bayesfrail.fitting.pymc.compilation import Kernel, structure
-from bayesfrail.fitting.pymc.graph import Block, Graph
-from bayesfrail.fitting.pymc.parameter_vector import Layout
+from bayesfrail.fitting.pymc.parameter_vector import ParameterVector
+from bayesfrail.fitting.pymc.variables import Block
 from bayesfrail.math import Array
 
-KERNELS: dict[Hashable, Kernel] = {}
+COMPILED: dict[Hashable, GraphFunction] = {}
 """Every function compiled in this process, by the structure of its graph."""
 
 _LARGEST_LOG = 100.0
 _COMPILING = threading.Lock()
 
 
-class Guide(NamedTuple):
+class Noncentring(NamedTuple):
     """The map from q to x, with q = 0 giving `anchor`.
 
-    A drift is known the better, the lower the volatility. So the lead coordinates are stretched
+    A drift is known the better, the lower the volatility. So the hyperparameters are stretched
     by √(1 + `widening` @ expm1(2q)); no coordinate has both a row and a column in that matrix.
     Then come the `steps`, and the rest `follow` all of those.
     """
 
     anchor: np.ndarray
     widening: np.ndarray
-    steps: Sequence[StepGuide]
+    steps: Sequence[StepNoncentring]
     follow: np.ndarray
 
 
@@ -64,31 +65,31 @@ class Evaluation(NamedTuple):
         return cls(packed[0], *vectors.reshape(2, -1), *priors.reshape(2, -1))
 
 
-class Density:
+class LogDensity:
     """The log posterior density of a graph. Making one compiles it, unless that has been done."""
 
     def __init__(self, graph: Graph) -> None:
-        self.graph, self.layout = graph, Layout(graph)
+        self.graph, self.layout = graph, ParameterVector(graph)
         variables = [block.variable for block in self.layout.blocks]
-        key = structure([*variables, graph.deaths, *graph.densities])
+        key = structure([*variables, graph.deaths, *graph.variables.densities])
         with _COMPILING:
-            if key not in KERNELS:
-                KERNELS[key] = _compile(graph, self.layout)
-        self._kernel = KERNELS[key]
+            if key not in COMPILED:
+                COMPILED[key] = _compile(graph, self.layout)
+        self._function = COMPILED[key]
 
-    def unguided(self) -> Guide:
-        """Return the guide under which q is x."""
-        lead = len(self.layout.where(self.layout.lead))
+    def centred(self) -> Noncentring:
+        """Return the noncentring under which q is x."""
+        lead = len(self.layout.where(self.layout.hyperparameters))
         steps, before = [], lead
         for group in self.layout.groups:
             size = len(self.layout.places[group[0]])
-            steps.append(StepGuide.identity(len(group), size, before))
+            steps.append(StepNoncentring.identity(len(group), size, before))
             before += len(group) * size
         size = self.layout.size
         follow = np.zeros((size - before, before))
-        return Guide(np.zeros(size), np.zeros((lead, lead)), steps, follow)
+        return Noncentring(np.zeros(size), np.zeros((lead, lead)), steps, follow)
 
-    def bind(self, guide: Guide, likelihood_weight: float = 1.0) -> Callable[..., Any]:
+    def bind(self, noncentring: Noncentring, likelihood_weight: float = 1.0) -> Callable[..., Any]:
         """Return the function from (z, centre, root) to one packed vector.
 
         That holds the log density, its gradient in z, and the other fields of an `Evaluation`.
@@ -96,24 +97,30 @@ class Density:
         ten-millionth of its distance from the centre; the density of q is in double precision.
         """
         layout = self.layout
-        known = {**self.graph.known, "@weight": likelihood_weight, "@follow": guide.follow}
-        known["@widening"] = guide.widening
+        known = {
+            **self.graph.variables.known,
+            "@weight": likelihood_weight,
+            "@follow": noncentring.follow,
+        }
+        known["@widening"] = noncentring.widening
         for number, (block, place) in enumerate(layout.places.items()):
             known[f"@shape{number}"] = np.array(block.shape[: block.variable.ndim], np.int64)
-            known[f"@anchor{number}"] = guide.anchor[place]
-        for number, steps in enumerate(guide.steps):
+            known[f"@anchor{number}"] = noncentring.anchor[place]
+        for number, steps in enumerate(noncentring.steps):
             known |= {f"@{name}{number}": array for name, array in steps._asdict().items()}
-        return self._kernel.bind(known)
+        return self._function.bind(known)
 
-    def evaluator(self, guide: Guide, weight: float = 1.0) -> Callable[[np.ndarray], Evaluation]:
+    def evaluator(
+        self, noncentring: Noncentring, weight: float = 1.0
+    ) -> Callable[[np.ndarray], Evaluation]:
         """Return the function that evaluates the density at q."""
-        call, z = self.bind(guide, weight), np.zeros(0)
+        call, z = self.bind(noncentring, weight), np.zeros(0)
         root = np.zeros((self.layout.size, 0), np.float32)
         return lambda q: Evaluation.of(call(z, np.ascontiguousarray(q), root)[0], root)
 
-    def objective(self, guide: Guide, likelihood_weight: float = 1.0) -> Objective:
+    def objective(self, noncentring: Noncentring, likelihood_weight: float = 1.0) -> Objective:
         """Return the log density of q, with its gradient."""
-        evaluate = self.evaluator(guide, likelihood_weight)
+        evaluate = self.evaluator(noncentring, likelihood_weight)
 
         def objective(q: np.ndarray) -> tuple[float, np.ndarray]:
             found = evaluate(q)
@@ -123,7 +130,7 @@ class Density:
 
     def verify(self, x: np.ndarray) -> None:
         """Raise `FitError` unless the compiled likelihood at `x` is that of the NumPy formulas."""
-        with_data, without = (self.evaluator(self.unguided(), w)(x).value for w in (1.0, 0.0))
+        with_data, without = (self.evaluator(self.centred(), w)(x).value for w in (1.0, 0.0))
         direct = self.graph.formula.log_density(self.layout.values(x)).sum()
         if not np.isclose(with_data - without, direct, rtol=1e-6, atol=1e-3):
             raise FitError(
@@ -137,7 +144,7 @@ def _known(name: str, ndim: int, dtype: str = "float64") -> Array:
     return pt.tensor(f"@{name}", shape=(None,) * ndim, dtype=dtype)
 
 
-def _compile(graph: Graph, layout: Layout) -> Kernel:
+def _compile(graph: Graph, layout: ParameterVector) -> GraphFunction:
     model = graph.model
     z, centre, root = pt.dvector(), pt.dvector(), pt.fmatrix()
     q = centre + (root @ z.astype("float32")).astype("float64")
@@ -168,16 +175,22 @@ def _compile(graph: Graph, layout: Layout) -> Kernel:
             inputs[value] = pt.specify_shape(piece, value.type.shape)
         return vector
 
-    lead, *standardised, rest = split(q, [layout.lead, *([b] for b in layout.steps), layout.rest])
+    lead, *standardised, rest = split(
+        q, [layout.hyperparameters, *([b] for b in layout.steps), layout.rest]
+    )
     stretch = pt.sqrt(1 + _known("widening", 2) @ pt.expm1(2 * pt.minimum(lead, _LARGEST_LOG)))
     before, log_determinant = [lead * stretch], pt.log(stretch).sum()
-    x = [assign(layout.lead, before[0])]
+    x = [assign(layout.hyperparameters, before[0])]
     pulls: list[Array] = []
     scales: list[Array] = []
     standard = dict(zip(layout.steps, standardised, strict=True))
-    for number, (group, blocks) in enumerate(zip(graph.steps, layout.groups, strict=True)):
+    for number, (group, blocks) in enumerate(
+        zip(graph.variables.steps, layout.groups, strict=True)
+    ):
         dims = DIMENSIONS._asdict()
-        guide = StepGuide(*(_known(f"{name}{number}", ndim) for name, ndim in dims.items()))
+        noncentring = StepNoncentring(
+            *(_known(f"{name}{number}", ndim) for name, ndim in dims.items())
+        )
         priors: list[StepPrior] = []
         for block, mean, scale, _ in group:
             mean, scale = model.replace_rvs_by_values([mean, scale])
@@ -187,13 +200,15 @@ def _compile(graph: Graph, layout: Layout) -> Kernel:
                 part.ravel()
                 for part in clone_replace([mean, scale, *loadings], inputs, rebuild_strict=False)
             )
-            mean = guide.inverse_axes @ (mean - anchors[block])
-            priors.append(StepPrior(mean, scale / guide.scale, loadings))
+            mean = noncentring.inverse_axes @ (mean - anchors[block])
+            priors.append(StepPrior(mean, scale / noncentring.scale, loadings))
             assign([block], 0.0)  # Later means are taken with these steps at their anchor.
         shifts, log_jacobian, prior_pulls = destandardise(
-            guide, priors, [standard[block] for block in blocks], join(before)
+            noncentring, priors, [standard[block] for block in blocks], join(before)
         )
-        x += [assign([block], guide.axes @ t) for block, t in zip(blocks, shifts, strict=True)]
+        x += [
+            assign([block], noncentring.axes @ t) for block, t in zip(blocks, shifts, strict=True)
+        ]
         before, log_determinant = before + shifts, log_determinant + log_jacobian
         pulls, scales = pulls + prior_pulls, scales + [prior.scale for prior in priors]
     x.append(assign(layout.rest, rest + _known("follow", 2) @ join(before)))
@@ -208,4 +223,4 @@ def _compile(graph: Graph, layout: Layout) -> Kernel:
         return [pt.concatenate([outputs[0][None], z_gradient, gradient, *outputs[1:]])]
 
     outputs = [total, *x, *pulls, *scales]
-    return Kernel([z, centre, root], outputs, derive, compiled=True)
+    return GraphFunction([z, centre, root], outputs, derive, compiled=True)

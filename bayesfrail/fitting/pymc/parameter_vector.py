@@ -5,16 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from bayesfrail.fitting.pymc.graph import Block, Graph
+from bayesfrail.fitting.pymc.graph import Graph
+from bayesfrail.fitting.pymc.variables import Block
 from bayesfrail.model.parameters import Values
 
 
-class Layout:
-    """The blocks in the order `lead`, `steps`, `rest`.
+class ParameterVector:
+    """The blocks in the order `hyperparameters`, `steps`, `rest`.
 
     Attributes:
-        lead: The blocks of `frailty`, of `backgrounds` (the means of their indices) and of
-            `dynamics`.
+        hyperparameters: The blocks of `frailty`, of `backgrounds` (the means of their indices)
+            and of `dynamics`.
         steps: The steps of each index.
         groups: The same, with those of correlated indices together.
         places: Where each block lies in the vector.
@@ -23,20 +24,24 @@ class Layout:
 
     def __init__(self, graph: Graph) -> None:
         formula = self.formula = graph.formula
-        by_name = {block.parameter: block for block in graph.blocks}
+        by_name = {block.parameter: block for block in graph.variables.blocks}
         self.frailty = [by_name[s.name] for s in formula.frailty_scalars if s.estimated]
         self.dynamics = [by_name[s.name] for s in formula.dynamics_scalars if s.estimated]
         self.backgrounds = [
-            graph.levels[parameter.name]
+            graph.variables.levels[parameter.name]
             for law in formula.model.backgrounds
             for parameter in law.parameters(formula.grid)
-            if parameter.name in graph.levels
+            if parameter.name in graph.variables.levels
         ]
-        self.lead = self.frailty + self.backgrounds + self.dynamics
-        self.groups = [[steps.block for steps in group] for group in graph.steps]
+        self.hyperparameters = self.frailty + self.backgrounds + self.dynamics
+        self.groups = [[steps.block for steps in group] for group in graph.variables.steps]
         self.steps = [block for group in self.groups for block in group]
-        self.rest = [block for block in graph.blocks if block not in self.lead + self.steps]
-        self.blocks = self.lead + self.steps + self.rest
+        self.rest = [
+            block
+            for block in graph.variables.blocks
+            if block not in self.hyperparameters + self.steps
+        ]
+        self.blocks = self.hyperparameters + self.steps + self.rest
         sizes = [int(np.prod(block.shape)) for block in self.blocks]
         ends = np.cumsum(sizes)
         self.places = dict(zip(self.blocks, map(np.arange, ends - sizes, ends), strict=True))

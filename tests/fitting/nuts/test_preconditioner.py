@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from bayesfrail.fitting.newton import Peak
-from bayesfrail.fitting.nuts.preconditioner import Shape
+from bayesfrail.fitting.newton import Maximum
+from bayesfrail.fitting.nuts.preconditioner import Preconditioner
 
 
 def banana(q):
@@ -23,27 +23,27 @@ def bend(heads):
 
 @pytest.fixture
 def plain():
-    return Shape.at_peak(Peak(np.zeros(2), 0.0, np.array([[1, 0], [1, 0.1]]), True))
+    return Preconditioner.at_maximum(Maximum(np.zeros(2), 0.0, np.array([[1, 0], [1, 0.1]]), True))
 
 
 def test_the_right_bend_makes_a_banana_normal(plain):
-    assert plain.misfit(call) > 10
-    assert plain.bending(1, bend).misfit(call) < 1e-4
+    assert plain.non_normality(call) > 10
+    assert plain.bending(1, bend).non_normality(call) < 1e-4
 
 
 def test_the_bend_is_learnt_from_draws(plain):
     first, noise = np.random.default_rng(0).standard_normal((2, 2000))
     q = np.column_stack([first, np.expm1(first) + 0.1 * noise])
     z = np.linalg.solve(plain.root, q.T).T
-    shape = plain.learnt(z, banana(q.T)[1].T, 1, bend)
-    assert shape.misfit(call) < 0.1
+    preconditioner = plain.learnt(z, banana(q.T)[1].T, 1, bend)
+    assert preconditioner.non_normality(call) < 0.1
 
     point = np.array([1.3, -0.4])
-    numerical = optimize.approx_fprime(point, lambda z: shape.log_density(call, z)[0])
-    np.testing.assert_allclose(shape.log_density(call, point)[1], numerical, atol=1e-3)
+    numerical = optimize.approx_fprime(point, lambda z: preconditioner.log_density(call, z)[0])
+    np.testing.assert_allclose(preconditioner.log_density(call, point)[1], numerical, atol=1e-3)
 
 
-def test_a_warped_shape_keeps_the_density_of_a_skewed_coordinate():
+def test_a_soft_log_keeps_the_density_of_a_skewed_coordinate():
     rng = np.random.default_rng(0)
     q = np.column_stack([np.log(rng.exponential(size=4000)), rng.standard_normal(4000)])
 
@@ -52,11 +52,13 @@ def test_a_warped_shape_keeps_the_density_of_a_skewed_coordinate():
         gradient = np.array([1 - np.exp(q[0]), -q[1]])
         return [np.concatenate([[q[0] - np.exp(q[0]) - q[1] ** 2 / 2], gradient @ root])]
 
-    shape = Shape(np.zeros(2), np.eye(2)).learnt(
+    preconditioner = Preconditioner(np.zeros(2), np.eye(2)).learnt(
         q, np.c_[1 - np.exp(q[:, 0]), -q[:, 1]], 1, np.zeros_like
     )
-    assert shape.knees[0] < 3
+    assert preconditioner.knees[0] < 3
     line = np.outer(np.linspace(-14, 14, 1001), [1, 0])
-    weights = np.exp([shape.log_density(skewed, z)[0] for z in line])
-    values = np.exp(shape.centre[0] + shape.extended(line) @ shape.root[0])
+    weights = np.exp([preconditioner.log_density(skewed, z)[0] for z in line])
+    values = np.exp(
+        preconditioner.centre[0] + preconditioner.extended(line) @ preconditioner.root[0]
+    )
     assert np.average([values, values**2], 1, weights) == pytest.approx([1, 2], rel=1e-3)

@@ -93,15 +93,15 @@ def test_the_seed_decides_the_draws_and_the_cores_do_not(small, posterior):
 
 
 def test_other_data_and_another_variance_compile_nothing(posterior):
-    from bayesfrail.fitting.pymc.log_density import KERNELS
+    from bayesfrail.fitting.pymc.log_density import COMPILED
 
-    before, few = len(KERNELS), bf.example_data().select(ages=(70, 90))
+    before, few = len(COMPILED), bf.example_data().select(ages=(70, 90))
     data = bf.MortalityData.from_arrays(  # So many deaths that the priors have no say.
         100 * few.deaths.values, 100 * few.exposure.values, years=few.years, ages=few.ages
     )
     model = bf.preset("lee-carter", frailty=bf.Gamma(variance=0.3))
     mode, best = fit(model, data, method="map"), fit(model, data, method="mle")
-    assert len(KERNELS) == before
+    assert len(COMPILED) == before
     np.testing.assert_allclose(mode.rates, best.rates, rtol=0.01)
 
 

@@ -7,7 +7,7 @@ import pytest
 def test_standard_normals_become_the_conjugate_posterior(count):
     import pytensor.tensor as pt
 
-    from bayesfrail.fitting.nuts.index_innovations import StepGuide, StepPrior, destandardise
+    from bayesfrail.fitting.pymc.noncentred_steps import StepNoncentring, StepPrior, destandardise
 
     rng = np.random.default_rng(count)
     mean, pull = rng.normal(size=(2, count))
@@ -18,11 +18,11 @@ def test_standard_normals_become_the_conjugate_posterior(count):
 
     # Every axis has the same posterior. The first gets q = 0, and the others one unit vector each.
     q, ones = np.eye(count, count + 1, 1), pt.ones(count + 1)
-    guide = StepGuide.identity(count, count + 1, 1)._replace(
+    noncentring = StepNoncentring.identity(count, count + 1, 1)._replace(
         prior_weight=1.0, precision=(root @ root.T)[..., None] * ones, pull=pull[:, None] * ones
     )
     priors = [StepPrior(mean[i] * ones, scale[i] * ones, loadings[i, :i]) for i in range(count)]
-    steps, log_jacobian, _ = destandardise(guide, priors, list(q), np.zeros(1))
+    steps, log_jacobian, _ = destandardise(noncentring, priors, list(q), np.zeros(1))
     t = pt.stack(steps).eval(mode="FAST_COMPILE")
     np.testing.assert_allclose(t[:, 0], covariance @ (rows.T @ (mean / scale) + pull))
     np.testing.assert_allclose(t[:, 1:] - t[:, :1], np.linalg.cholesky(covariance), atol=1e-12)

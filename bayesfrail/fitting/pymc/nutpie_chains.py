@@ -1,10 +1,9 @@
-"""One run of nutpie's NUTS."""
+"""One run of nutpie's NUTS on a log density that is close to a standard normal's."""
 
 import ctypes
 import threading
-from collections.abc import Callable
 from contextlib import nullcontext
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from bayesfrail.errors import FitError
-from bayesfrail.fitting.nuts.preconditioner import Shape
+from bayesfrail.fitting.newton import Objective, is_finite
 from bayesfrail.fitting.pymc.versions import import_nutpie, sampler_settings
 from bayesfrail.parallel import job_cores, usable_cores
 
@@ -31,7 +30,7 @@ _STATISTICS = {
 }
 
 
-class Effort(NamedTuple):
+class Tuning(NamedTuple):
     """Tuning steps, the acceptance rate aimed at, transitions a kept draw, and doublings."""
 
     tune: int
@@ -48,9 +47,9 @@ class Chains(NamedTuple):
 
 
 def run_chains(
-    call: Callable[..., Any],
-    shape: Shape,
-    effort: Effort,
+    objective: Objective,
+    size: int,
+    tuning: Tuning,
     *,
     seed: int,
     draws: int,
@@ -58,9 +57,9 @@ def run_chains(
     cores: int | None,
     progress: bool,
 ) -> Chains:
-    """Sample the bound density `call`. An interrupt is raised, never turned into fewer draws."""
-    size, thread = len(shape.centre), threading.local()
-    if not shape.is_finite(call, np.zeros(size)):
+    """Sample `size` coordinates. An interrupt is raised, never turned into fewer draws."""
+    thread = threading.local()
+    if not is_finite(objective, np.zeros(size)):
         raise FitError(f"The posterior has no finite gradient at its mode. {_REMEDY}")
 
     def log_density(z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -68,13 +67,13 @@ def run_chains(
             # Python would otherwise build and free its state for the sampler's thread at every
             # call, which costs half as much as the gradient.
             thread.state = ctypes.pythonapi.PyGILState_Ensure()
-        return shape.log_density(call, z)
+        return objective(z)
 
     def first_point(seed: int) -> np.ndarray:
         # nutpie's threads outlive a failed start, and can crash Python as it exits.
         point = np.random.default_rng(seed).standard_normal(size)
         nearer = (point / 2**halvings for halvings in range(_HALVINGS))
-        return next((z for z in nearer if shape.is_finite(call, z)), 0 * point)
+        return next((z for z in nearer if is_finite(objective, z)), 0 * point)
 
     def record(z: np.ndarray) -> dict[str, np.ndarray]:
         if not bar.disable:
@@ -85,7 +84,7 @@ def run_chains(
     console = Console(stderr=True)
     in_terminal = progress and console.is_terminal and not console.is_jupyter
     bar = Progress(console=console, transient=True, disable=not in_terminal)
-    task = bar.add_task("Sampling", total=chains * (effort.tune + draws * effort.thin))
+    task = bar.add_task("Sampling", total=chains * (tuning.tune + draws * tuning.thin))
     model = nutpie.compiled_pyfunc.from_pyfunc(
         size,
         lambda: log_density,
@@ -97,13 +96,13 @@ def run_chains(
     )
     running = nutpie.sample(
         model,
-        draws=draws * effort.thin,
-        tune=effort.tune,
+        draws=draws * tuning.thin,
+        tune=tuning.tune,
         chains=chains,
         cores=min(chains, cores or job_cores() or usable_cores()),
         seed=seed,
-        target_accept=effort.target_accept,
-        maxdepth=effort.max_depth,
+        target_accept=tuning.target_accept,
+        maxdepth=tuning.max_depth,
         return_raw_trace=True,
         progress_bar=progress and console.is_jupyter,
         blocking=False,
@@ -119,12 +118,12 @@ def run_chains(
         running.cancel()
         raise
     drawn, recorded = ([pa.record_batch(chain) for chain in group] for group in batches)
-    kept = np.s_[:, effort.thin - 1 :: effort.thin]
+    kept = np.s_[:, tuning.thin - 1 :: tuning.thin]
     every = {
-        ours: np.array([c[name][effort.tune :].to_numpy(zero_copy_only=False) for c in recorded])
+        ours: np.array([c[name][tuning.tune :].to_numpy(zero_copy_only=False) for c in recorded])
         for name, ours in _STATISTICS.items()
     }
-    z = np.array([chain["z"][effort.tune :].flatten().to_numpy() for chain in drawn])
+    z = np.array([chain["z"][tuning.tune :].flatten().to_numpy() for chain in drawn])
     statistics = {name: values[kept] for name, values in every.items()}
     statistics["diverging"] = every["diverging"].reshape(chains, draws, -1).any(axis=-1)
     return Chains(z.reshape(chains, -1, size)[kept], statistics)

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayesfrail.math import Array
 
 
-class StepGuide(NamedTuple):
+class StepNoncentring(NamedTuple):
     """A normal approximation to the steps of a group of indices, given all before them in x.
 
     Each index's steps are its anchor + `axes` @ t. Along one axis the prior ties the group's t
@@ -28,14 +28,14 @@ class StepGuide(NamedTuple):
     coupling: Any
 
     @classmethod
-    def identity(cls, indices: int, size: int, before: int) -> "StepGuide":
-        """Return the guide under which q is t, and t is the steps less their anchor."""
+    def identity(cls, indices: int, size: int, before: int) -> "StepNoncentring":
+        """Return the noncentring under which q is t, and t is the steps less their anchor."""
         eye, zeros = np.eye(size), np.zeros((indices, size))
         precision = np.eye(indices)[..., None] + zeros
         return cls(eye, eye, np.ones(size), 0.0, precision, zeros, np.zeros((*zeros.shape, before)))
 
 
-DIMENSIONS = StepGuide(2, 2, 1, 0, 3, 2, 3)
+DIMENSIONS = StepNoncentring(2, 2, 1, 0, 3, 2, 3)
 
 
 class StepPrior(NamedTuple):
@@ -47,20 +47,22 @@ class StepPrior(NamedTuple):
 
 
 def destandardise(
-    guide: StepGuide, priors: Sequence[StepPrior], q: Sequence[Array], before: Array
+    noncentring: StepNoncentring, priors: Sequence[StepPrior], q: Sequence[Array], before: Array
 ) -> tuple[list[Array], Array, list[Array]]:
     """Return each index's t, the log Jacobian, and the prior's precision-weighted means."""
     count = len(priors)
-    precision = [[guide.precision[i, k] for k in range(i + 1)] for i in range(count)]
+    precision = [[noncentring.precision[i, k] for k in range(i + 1)] for i in range(count)]
     prior_pulls: list[Array] = [0.0] * count
     for prior in priors:
         row, weight = [*(-loading for loading in prior.loadings), 1.0], prior.scale**-2
         for i, entry in enumerate(row):
             prior_pulls[i] += entry * weight * prior.mean
             for k in range(i + 1):
-                precision[i][k] += guide.prior_weight * weight * entry * row[k]
+                precision[i][k] += noncentring.prior_weight * weight * entry * row[k]
     pulls = [
-        guide.prior_weight * prior_pulls[i] + guide.pull[i] + guide.coupling[i] @ before
+        noncentring.prior_weight * prior_pulls[i]
+        + noncentring.pull[i]
+        + noncentring.coupling[i] @ before
         for i in range(count)
     ]
     # Integrate out the later indices, then take each one given the earlier ones.
