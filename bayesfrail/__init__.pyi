@@ -81,10 +81,10 @@ from .report.page import write_report as write_report
 from .report.summary import Summary as Summary, summarise as summarise
 from .report.workbook import write_workbook as write_workbook
 from .valuation.interest import YieldCurve as YieldCurve
-from .valuation.life_tables import LifeTables as LifeTables
+from .valuation.observed_and_fitted import LifeTables as LifeTables
 from .valuation.portfolio import Portfolio as Portfolio
-from .valuation.portfolio_value import Valuation as Valuation
 from .valuation.quantiles import quantiles as quantiles
+from .valuation.result import Valuation as Valuation
 
 __version__: str
 __all__: list[str]

@@ -20,8 +20,7 @@ from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.model.frailty import Gamma
 from bayesfrail.model.presets import preset
 from bayesfrail.simulate.closure import close_rates
-from bayesfrail.valuation.life_table_formulas import period_life_expectancy
-from bayesfrail.valuation.life_tables import LifeTables
+from bayesfrail.valuation.observed_and_fitted import LifeTables
 
 YEARS = (1950, 2010)
 ORIGINS = (1980, 1990, 2000, 2010)
@@ -87,7 +86,7 @@ class Reproduction:
     def expectancy(self, origin: int, variance: float) -> xr.DataArray:
         """Return a Lee-Carter forecast of the period life expectancy at 60, from `origin` on."""
         rates = self.rates(self.lee_carter(origin, variance))
-        return period_life_expectancy(rates.sel(year=slice(origin, None)), 60)
+        return LifeTables(rates.sel(year=slice(origin, None))).life_expectancy(60)
 
     def estimates(self) -> pd.DataFrame:
         """Return each number that the paper estimates, beside ours."""

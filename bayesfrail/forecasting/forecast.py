@@ -13,6 +13,7 @@ from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.model import JUMP_OFFS
 from bayesfrail.simulate.blocks import spaced
 from bayesfrail.simulate.paths import Paths, jump_off_rates
+from bayesfrail.valuation.path_blocks import inclusive
 
 NOISE = ("process", "misfit")
 POINT_FIT_PATHS = 1000
@@ -60,7 +61,7 @@ def forecast(
     draws = fit.draws.isel(sample=spaced(fit.samples, samples))
     with np.errstate(all="ignore"):
         result = Forecast.from_paths(Paths(fit, draws, horizon, seed, noise, jump_off))
-    _check_rates(result)
+        _check_rates(result)
     return result
 
 
@@ -71,7 +72,9 @@ def _check_rates(result: Forecast) -> None:
         "Leave out the ages with few deaths and the years of war or epidemic, use priors (method "
         '"nuts"), or forecast fewer years.'
     )
-    largest = result.rates.values.reshape(-1, len(ages)).max(axis=0)
+    cells = inclusive(*result.years[[0, -1]]), inclusive(*ages[[0, -1]])
+    largest = result.reduce(lambda rates: rates.max("year", skipna=False), *cells, open_end=True)
+    largest = largest.values.reshape(-1, len(ages)).max(axis=0)
     if not np.isfinite(largest).all():
         raise FitError(
             f"The forecast runs to rates that are not finite at age "

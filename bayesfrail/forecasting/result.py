@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,33 +16,75 @@ from bayesfrail.errors import ArgumentError, ForecastWarning
 from bayesfrail.files import PathLike
 from bayesfrail.fitting import storage
 from bayesfrail.fitting.result import Fit
-from bayesfrail.forecasting import display, uncertainty_sources
+from bayesfrail.forecasting import uncertainty_sources
+from bayesfrail.forecasting.headline_figures import (
+    by_population,
+    expectancy_name,
+    headline_age,
+    interval,
+    table_end,
+)
+from bayesfrail.forecasting.kept_rates import KeptRates
 from bayesfrail.simulate import decomposition
-from bayesfrail.simulate.closure import MAX_AGE
+from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE, close_rates
+from bayesfrail.simulate.closure_of_observed import spread_open_group
 from bayesfrail.simulate.future_deaths import draw_deaths
 from bayesfrail.simulate.paths import Paths
-from bayesfrail.valuation.life_tables import LifeTables, tables_like
-from bayesfrail.valuation.portfolio_value import FutureQuantities
+from bayesfrail.valuation.observed_and_fitted import LifeTables, tables_like
+from bayesfrail.valuation.scenarios import Scenarios
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast(FutureQuantities):
-    """The result of `bf.forecast`. Its life tables and annuities are described in `Quantities`.
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Forecast(Scenarios):
+    """The result of `bf.forecast`. Its life tables and annuities are described in `Scenarios`.
 
     Attributes:
         paths: The recipe of the paths. Not part of the stable API.
         rates: Deaths per person-year at the fitted ages, (sample, [population,] year, age).
+            They are computed when first asked for; no other quantity needs them all at once.
         central: The same along the mean path of the indices, ([population,] year, age).
     """
 
     paths: Paths
     rates: xr.DataArray
     central: xr.DataArray
+    _kept: KeptRates = field(init=False)
+
+    def __init__(
+        self, paths: Paths, rates: xr.DataArray | None = None, central: xr.DataArray | None = None
+    ) -> None:
+        central = paths.central() if central is None else central
+        vars(self).update(paths=paths, central=central, _kept=KeptRates(paths, rates))
 
     @classmethod
     def from_paths(cls, paths: Paths) -> "Forecast":
-        """Compute the rates of these paths."""
-        return cls(paths, paths.rates(), paths.central())
+        """Return the forecast of these paths."""
+        return cls(paths)
+
+    @property  # type: ignore[no-redef]
+    def rates(self) -> xr.DataArray:
+        """Deaths per person-year at the fitted ages, (sample, [population,] year, age)."""
+        return self._kept.whole()
+
+    @property
+    def years(self) -> np.ndarray:
+        """The forecast's calendar years."""
+        return self.central["year"].values
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The fitted ages."""
+        return self.central["age"].values
+
+    @property
+    def samples(self) -> int:
+        """The number of paths."""
+        return self.paths.draws.sizes["sample"]
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        """The names of the populations; empty if there is just one."""
+        return tuple(self.paths.grid.populations or ())
 
     @property
     def fit(self) -> Fit:
@@ -67,8 +109,14 @@ class Forecast(FutureQuantities):
     def extend(self, horizon: int) -> "Forecast":
         """Return the same paths, run to another horizon in years."""
         horizon = limits.whole_number("horizon", horizon, 1, limits.MAX_HORIZON)
-        paths, last = replace(self.paths, horizon=horizon), self.years[0] + horizon - 1
-        return Forecast(paths, self._through(last).sel(year=slice(last)), paths.central())
+        longer = Forecast(replace(self.paths, horizon=horizon))
+        longer._kept.start_with(self._kept.given)
+        return longer
+
+    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+        """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
+        own = self._kept.block(rows, years, min(ages[0], self.ages[-1] - BASE_AGES + 1))
+        return self._close(own, rows, ages[-1], open_end).sel(age=slice(ages[0], None))
 
     def deaths(self, exposure: Any, *, seed: int | None = None) -> xr.DataArray:
         """Return posterior predictive deaths, (sample, [population,] year, age).
@@ -164,37 +212,40 @@ class Forecast(FutureQuantities):
         storage.write(path, groups, "forecast", overwrite=overwrite)
 
     def __repr__(self) -> str:
-        return text_table(*display.describe(self))
+        return text_table(*self._describe())
 
     def _repr_html_(self) -> str:
-        return html_table(*display.describe(self))
+        return html_table(*self._describe())
 
     def _measure(self, age: int, max_age: int) -> uncertainty_sources.Measure:
         return lambda rates: tables_like(self.fit.data, rates).life_expectancy(age, max_age=max_age)
 
-    def _single_ages(self, years: slice, ages: slice, open_end: bool) -> xr.DataArray:
-        tables = tables_like(self.fit.data, self._through(years.stop))
-        return tables._single_ages(years, ages, open_end)
+    def _close(self, rates: xr.DataArray, rows: slice, top: int, open_end: bool) -> xr.DataArray:
+        """Return `rates`, those of the paths `rows`, at every age up to `top`."""
+        if self.fit.data.open_age is not None and top - open_end >= self.ages[-1]:
+            return spread_open_group(rates, top)
+        return close_rates(rates, top)
 
-    def _through(self, year: int) -> xr.DataArray:
-        """Return the rates to `year` or beyond. The longest run so far is kept."""
-        rates = self.rates if year <= self.years[-1] else vars(self).get("_longest", self.rates)
-        if year <= rates["year"].values[-1]:
-            return rates
-        horizon, known = int(year - self.years[0] + 1), len(self.years)
-        size = self.rates.size // known * horizon
-        limits.check_size(f"The forecast to {year}", size, "Forecast with fewer samples.")
-        del rates
-        vars(self).pop("_longest", None)
-        longer = replace(self.paths, horizon=horizon).rates()
-        if not np.allclose(longer[..., known - 1, :], self.rates[..., -1, :], 1e-6, 0, True):
-            warnings.warn(
-                f"These paths cannot be drawn again, so the years after {self.years[-1]} do not "
-                "continue them. Other versions of bayesfrail or NumPy may have made them. "
-                "Forecast again from the fit: bf.forecast(forecast.fit).",
-                ForecastWarning,
-                stacklevel=2,
-            )
-        longer.values[..., :known, :] = self.rates.values
-        vars(self)["_longest"] = longer
-        return longer
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        """Return a title and facts."""
+        fit, data, years, noise = self.fit, self.fit.data, self.years, self.paths.noise
+        held = {
+            "parameters": fit.samples > 1,
+            "process": "process" in noise,
+            "misfit": "misfit" in noise and fit.model.misfit is not None,
+        }
+        age, end = headline_age(data), table_end(data)
+        facts = {
+            "data": f"{data.label}, {data.years[0]}–{data.years[-1]}",
+            "cells": f"{years[0]}–{years[-1]}, ages {data.ages[0]}–{data.ages[-1]}",
+            "fit": f"{fit.method}, {fit.diagnostics}",
+            "paths": f"{self.samples:,}, seed {self.paths.seed}",
+            "uncertainty": ", ".join(name for name in held if held[name]) or "none",
+            "period": f"{expectancy_name(age, end)}: median (90% interval)",
+        }
+        with warnings.catch_warnings(action="ignore", category=ForecastWarning):
+            for year in dict.fromkeys(years[[0, -1]].tolist()):
+                draws = self.life_expectancy(age, years=year, max_age=end)
+                each = (f"{name} {interval(one)}".strip() for name, one in by_population(draws))
+                facts[f"  in {year}"] = "; ".join(each)
+        return f"Forecast of {fit.model.name or 'a model'}", facts

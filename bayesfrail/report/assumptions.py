@@ -8,13 +8,13 @@ import pandas as pd
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
-from bayesfrail.forecasting.display import expectancy_name, headline_age, table_end
+from bayesfrail.forecasting.headline_figures import expectancy_name, headline_age, table_end
 from bayesfrail.simulate.closure import MAX_AGE
 from bayesfrail.simulate.rate_arrays import age_in, listed_ages
 from bayesfrail.valuation.interest import Interest, YieldCurve, as_curve
 from bayesfrail.valuation.portfolio import Portfolio
-from bayesfrail.valuation.portfolio_value import as_portfolio
 from bayesfrail.valuation.quantiles import interval_ends
+from bayesfrail.valuation.result import as_portfolio
 
 PENSION_AGES = (60, 65, 80)
 

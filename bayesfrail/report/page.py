@@ -7,12 +7,12 @@ import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayesfrail.files import PathLike, atomic_path
-from bayesfrail.forecasting.display import by_population, interval
+from bayesfrail.forecasting.headline_figures import by_population, interval
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report import provenance, summary_tables, trust_checks
 from bayesfrail.report.figures import MOST_POPULATIONS, pictures, write_fan_chart
 from bayesfrail.report.summary import Summary, as_summary
-from bayesfrail.valuation.portfolio_value import money
+from bayesfrail.valuation.result import money
 
 __all__ = ["write_fan_chart", "write_report"]
 

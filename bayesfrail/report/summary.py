@@ -12,7 +12,7 @@ import xarray as xr
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
-from bayesfrail.forecasting.display import by_population, expectancy_name, interval
+from bayesfrail.forecasting.headline_figures import by_population, expectancy_name, interval
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.frailty import PREFIX
 from bayesfrail.report import summary_tables, trust_checks

@@ -11,9 +11,8 @@ from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report.assumptions import Basis
 from bayesfrail.simulate import decomposition
 from bayesfrail.simulate.closure import MAX_AGE
-from bayesfrail.valuation.annuities import annuity
-from bayesfrail.valuation.life_tables import tables_like
-from bayesfrail.valuation.portfolio_value import Valuation
+from bayesfrail.valuation.observed_and_fitted import tables_like
+from bayesfrail.valuation.result import Valuation
 
 SHARE_PATHS = 500
 FITTED_DRAWS = 500
@@ -115,12 +114,10 @@ def _cohort(forecast: Forecast, age: int, basis: Basis) -> xr.Dataset:
     year, oldest = int(forecast.years[0]), int(forecast.fit.data.ages[-1])
     table = forecast.life_table(age, kind="cohort", years=year, max_age=basis.end).drop_vars("year")
     lived = table["person_years"]
-    value = annuity(
-        table["rate"], age, interest=basis.interest, max_age=basis.end, sex=forecast.sex
-    )
+    value = forecast.annuity(age, interest=basis.interest, years=year, max_age=basis.end)
     found = {
         "life_expectancy": table["life_expectancy"].isel(age=0, drop=True),
-        "annuity": value,
+        "annuity": value.drop_vars("year"),
         "beyond_data": lived.sel(age=slice(oldest + 1, None)).sum("age") / lived.sum("age"),
     }
     return xr.Dataset(found)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesfrail.fitting.result import Fit
 from bayesfrail.fitting.storage import package_versions
-from bayesfrail.forecasting.display import by_population
+from bayesfrail.forecasting.headline_figures import by_population
 from bayesfrail.model.priors import Prior
 from bayesfrail.report.trust_checks import overall
 from bayesfrail.valuation.quantiles import LEVELS, interval_ends, quantiles

@@ -14,11 +14,11 @@ from openpyxl.utils import get_column_letter
 
 from bayesfrail.errors import ForecastWarning
 from bayesfrail.files import PathLike, atomic_path
-from bayesfrail.forecasting.display import by_population
+from bayesfrail.forecasting.headline_figures import by_population
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report import provenance, summary_tables, trust_checks
 from bayesfrail.report.summary import Summary, as_summary
-from bayesfrail.valuation.life_tables import tables_like
+from bayesfrail.valuation.observed_and_fitted import tables_like
 
 _SHEETS = {
     "Headline": "The figures of the report. lower and upper bound the {percent} interval.",

@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from bayesfrail.simulate.closure import BASE_AGES, LOWEST_LAST_AGE, OLDEST_AGE, close_rates
 from bayesfrail.simulate.rate_arrays import along_age, in_blocks, span, values_by_age
-from bayesfrail.valuation.life_table_formulas import alive_from
+from bayesfrail.valuation.life_table import alive_from
 
 OPEN_SLOPE = 0.11
 """The yearly rise of the logit of the death rate inside an open age group."""

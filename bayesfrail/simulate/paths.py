@@ -114,6 +114,16 @@ class Paths:
         self._each_block(fill)
         return self.fit.formula.label_cells(cells, "rate", ("sample",), self.grid)
 
+    def block(self, rows: slice) -> np.ndarray:
+        """Return the death rates of the paths `rows`, (sample, population, year, age)."""
+        cells = np.empty((rows.stop - rows.start, *self.grid.shape))
+        for whole in self._blocks():
+            start, stop = max(rows.start, whole.start), min(rows.stop, whole.stop)
+            if start < stop:
+                rates = self._parts(whole).rate[start - whole.start : stop - whole.start]
+                cells[start - rows.start : stop - rows.start] = rates
+        return cells
+
     def central(self) -> xr.DataArray:
         """Return the geometric mean over the draws of the rates without noise, (..., year, age)."""
         stride = -(-self.draws.sizes["sample"] // _DRAWS_IN_CENTRAL)

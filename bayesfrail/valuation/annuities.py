@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from bayesfrail.errors import ArgumentError, require_choice
 from bayesfrail.limits import whole_number
-from bayesfrail.simulate.closure import MAX_AGE, OLDEST_AGE, close_rates
-from bayesfrail.simulate.rate_arrays import age_in, in_blocks, span
-from bayesfrail.valuation.interest import Interest, as_curve, yearly_rate
-from bayesfrail.valuation.life_table_formulas import alive_from, death_probabilities
+from bayesfrail.simulate.closure import OLDEST_AGE
+from bayesfrail.valuation.interest import yearly_rate
+from bayesfrail.valuation.life_table import alive_from
 
 TIMINGS = ("due", "immediate")
 MOST_PAYMENTS = 365
@@ -19,7 +17,7 @@ MOST_PAYMENTS = 365
 
 @dataclass(frozen=True)
 class Payments:
-    """An income of 1 a year for as long as a person lives; see `annuity` for the fields."""
+    """An income of 1 a year for life; see `Scenarios.annuity` for the fields."""
 
     timing: str = "due"
     deferral: int = 0
@@ -46,7 +44,6 @@ class Payments:
 
     def last_age(self, age: int, max_age: int) -> int:
         """Return the last age whose rate the payments to a life of `age` depend on."""
-        max_age = whole_number("max_age", max_age, 1, OLDEST_AGE)
         if age + self.deferral >= max_age:
             raise ArgumentError(
                 f"Payments would start at age {age + self.deferral}, but the table ends at "
@@ -74,38 +71,3 @@ def expected_payments(dying: np.ndarray, amounts: np.ndarray) -> np.ndarray:
             alive = alive * step
             paid[..., :-1] += alive * amounts[:-1, j]
     return paid
-
-
-def annuity(
-    rates: xr.DataArray,
-    age: int,
-    *,
-    interest: Interest = 0.03,
-    timing: str = "due",
-    deferral: int = 0,
-    term: int | None = None,
-    frequency: int = 1,
-    escalation: float = 0.0,
-    max_age: int = MAX_AGE,
-    convention: str = "paper",
-    sex: str | None = None,
-) -> xr.DataArray:
-    """Return the present value (...) of 1 a year to a life of exact `age` under `rates` (..., age).
-
-    Payments are made in advance (`timing="due"`) or in arrears ("immediate"), in `frequency`
-    parts a year. They start after `deferral` years, rise by `escalation` after each year in
-    payment, and stop after `term` years, at death, or after exact age `max_age`.
-    """
-    payments = Payments(timing, deferral, term, frequency, escalation)
-    age = age_in(age, span(rates, "age")[0], OLDEST_AGE)
-    last = payments.last_age(age, max_age)
-    amounts = payments.amounts(last + 1 - age)
-    worth = amounts * as_curve(interest).discount(payment_times(amounts))
-
-    def value(block: xr.DataArray) -> xr.DataArray:
-        closed = close_rates(block, last).sel(age=slice(age, None))
-        dying = death_probabilities(closed, convention=convention, sex=sex)
-        total = expected_payments(dying.to_numpy(), worth).sum(axis=-1)
-        return dying.isel(age=0, drop=True).copy(data=total)
-
-    return in_blocks(rates, value).rename("annuity")

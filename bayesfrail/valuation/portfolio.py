@@ -1,4 +1,4 @@
-"""A portfolio of pensions, and the payments that it can expect under given death rates."""
+"""A portfolio of pensions, read from a file or a table."""
 
 import hashlib
 from collections.abc import Sequence
@@ -7,16 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayesfrail.errors import ArgumentError, DataError
+from bayesfrail.errors import DataError
 from bayesfrail.files import PathLike
-from bayesfrail.simulate.closure import MAX_AGE, OLDEST_AGE, close_rates
-from bayesfrail.simulate.rate_arrays import in_blocks, span
-from bayesfrail.valuation.annuities import Payments, expected_payments, payment_times
+from bayesfrail.simulate.closure import OLDEST_AGE
 from bayesfrail.valuation.input_tables import numbers, read_table, with_columns
-from bayesfrail.valuation.interest import Interest, as_curve
-from bayesfrail.valuation.life_table_formulas import death_probabilities
 
 _SEXES = {
     **dict.fromkeys(("m", "males", "men"), "male"),
@@ -121,63 +116,6 @@ class Portfolio:
                 "on its own forecast, fit the groups together, or remove the column."
             )
         return np.zeros(len(given), dtype=int)
-
-
-def run_off(
-    rates: xr.DataArray,
-    portfolio: Portfolio,
-    *,
-    interest: Interest = 0.03,
-    payments: Payments | None = None,
-    cut: float = 0.0,
-    max_age: int = MAX_AGE,
-    convention: str = "paper",
-    sex: str | None = None,
-) -> xr.Dataset:
-    """Follow `portfolio` from 1 January of the first year of `rates` (..., year, age).
-
-    Returns the expected `cash_flow` (..., year), summed over populations, its present `value`
-    (...), and the `stressed_value` with every death probability lowered by the share `cut`.
-    """
-    payments, curve = payments or Payments(), as_curve(interest)
-    members = portfolio.members
-    first_age, (first_year, last_year) = span(rates, "age")[0], span(rates, "year")
-    portfolio.check_ages(first_age, max_age)
-    youngest = int(members["age"].min())
-    length = max_age - youngest
-    if first_year + length - 1 > last_year:
-        raise ArgumentError(
-            f"Members aged {youngest} need rates up to {first_year + length - 1}, but the rates "
-            f"end in {last_year}. Use a forecast that reaches that far."
-        )
-    populations = list(map(str, rates["population"].values)) if "population" in rates.dims else []
-    grouped = members.assign(place=portfolio.places(populations, sex))
-    owed: dict[tuple[int, int], np.ndarray] = {}
-    for (place, age, start), amount in grouped.groupby(["place", "age", "start_age"])["amount"]:
-        due = amount.sum() * replace(payments, deferral=int(start - age)).amounts(max_age - age)
-        owed[place, age] = owed.get((place, age), 0.0) + due
-
-    def follow(block: xr.DataArray) -> xr.DataArray:
-        closed = close_rates(block, max_age - 1).sel(age=slice(youngest, None))
-        dying = death_probabilities(closed, convention=convention, sex=sex)
-        if not populations:
-            dying = dying.drop_vars("population", errors="ignore").expand_dims(population=1)
-        dying = dying.transpose("population", ..., "year", "age")
-        frame = dying.isel(population=0, year=0, age=0, drop=True)
-        flows = np.zeros((3, *frame.shape, length + 1))
-        for (place, age), due in owed.items():
-            steps = np.arange(max_age - age)
-            met = dying.to_numpy()[place][..., steps, steps + age - youngest]
-            worth = due * curve.discount(payment_times(due))
-            for row, terms in enumerate([(met, due), (met, worth), ((1.0 - cut) * met, worth)]):
-                flows[row, ..., : len(due)] += expected_payments(*terms)
-        years = first_year + np.arange(length + 1)
-        return xr.DataArray(flows, {**frame.coords, "year": years}, ("kind", *frame.dims, "year"))
-
-    cash, worth, stressed = in_blocks(rates.isel(year=slice(length)), follow)
-    total = {"value": worth, "stressed_value": stressed}
-    sums = {key: flow.sum("year", skipna=False) for key, flow in total.items()}
-    return xr.Dataset({"cash_flow": cash, **sums})
 
 
 def _text(column: pd.Series) -> pd.Series:

@@ -1,25 +1,35 @@
-"""The actuarial quantities that observed, fitted and forecast rates all offer."""
+"""`Scenarios`: life expectancies, life tables, annuities and portfolio values, on every path."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesfrail import limits
 from bayesfrail.errors import ArgumentError, require_choice
-from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE, OLDEST_AGE, close_rates
-from bayesfrail.simulate.rate_arrays import age_in, listed_ages, span
-from bayesfrail.valuation import annuities, life_table_formulas
-from bayesfrail.valuation.cohort_rates import cohort_rates
+from bayesfrail.files import PathLike
+from bayesfrail.simulate.closure import MAX_AGE
+from bayesfrail.simulate.rate_arrays import age_in, listed_ages
+from bayesfrail.valuation.annuities import Payments, expected_payments, payment_times
+from bayesfrail.valuation.cash_flows import run_off
 from bayesfrail.valuation.interest import Interest, as_curve
+from bayesfrail.valuation.life_table import COLUMNS, Convention, alive_from
+from bayesfrail.valuation.path_blocks import PathBlocks, inclusive
+from bayesfrail.valuation.portfolio import Portfolio
+from bayesfrail.valuation.result import Valuation, as_portfolio
 
 KINDS = ("period", "cohort")
 Kind = Literal["period", "cohort"]
 Years = int | tuple[int, int] | None
 
 
-class Quantities:
+class Scenarios(PathBlocks):
     """Life tables and what follows from them, for each sample, population and year of `rates`.
 
     The methods share these arguments:
@@ -35,23 +45,19 @@ class Quantities:
     `bf.quantiles` turns any result into a tidy table.
     """
 
-    rates: xr.DataArray
+    @cached_property
+    def rates(self) -> xr.DataArray:
+        """Deaths per person-year, (sample, [population,] year, age), kept once asked for."""
+        years = inclusive(*self.years[[0, -1]])
+        cells = len(years) * len(self.ages)
+        size = self.samples * max(len(self.populations), 1) * cells
+        limits.check_size("These rates", size, "Use fewer samples or years.")
+        return self._over_paths(lambda rows: self._own_rates(rows, years), cells).rename("rate")
 
     @property
-    def sex(self) -> str | None:
-        """The sex that chooses the rule for infant deaths, if known."""
-        raise NotImplementedError
-
-    def _single_ages(self, years: slice, ages: slice, open_end: bool) -> xr.DataArray:
-        """Return the rates of these years from `ages.start` on, fit to be closed to `ages.stop`.
-
-        With `open_end` the table's last age is an open group.
-        """
-        raise NotImplementedError
-
-    def _last_year(self) -> float:
-        """Return the last year that a cohort can be followed to."""
-        return np.inf
+    def mean_level(self) -> "Scenarios | None":
+        """The same paths with a scheme's level held at its mean; None if they have no level."""
+        return None
 
     def life_expectancy(
         self,
@@ -66,17 +72,25 @@ class Quantities:
 
         The defaults give the paper's e₆₀. A list of ages adds the dimension `age`.
         """
-        ages = listed_ages(age)
-        if kind == "cohort" and np.ndim(age):
-            options: dict[str, Any] = {"years": years, "max_age": max_age, "convention": convention}
-            each = [self.life_expectancy(one, kind=kind, **options) for one in ages]
-            return (
-                xr.concat(each, "age", join="outer").assign_coords(age=ages).transpose(..., "age")
+        ages, rules = listed_ages(age), self._convention(convention, max_age)
+        first = min(age_in(one, self.ages[0], rules.last_age) for one in ages)
+
+        def at(first: int, ages: list[int]) -> xr.DataArray:
+            return self._each_life(
+                lambda rates: rules.expectancies(rates, first, ages),
+                {"age": ages},
+                inclusive(first, rules.last_age),
+                kind,
+                years,
+                rules.open_end,
             )
-        rates = self._table(min(ages), kind, years, max_age, convention)
-        return life_table_formulas.period_life_expectancy(
-            rates, age, max_age=max_age, convention=convention, sex=self.sex
-        )
+
+        if kind == "cohort" and len(ages) > 1:
+            found = xr.concat([at(one, [one]) for one in ages], "age", join="outer")
+        else:
+            found = at(first, ages)
+        found = found if np.ndim(age) else found.isel(age=0, drop=True)
+        return found.rename("life_expectancy").assign_attrs(units="years")
 
     def life_table(
         self,
@@ -93,10 +107,13 @@ class Quantities:
         (q), `survivors` (l), `deaths` (d), `person_years` (L), `person_years_above` (T) and
         `life_expectancy` (e). They take seven times the memory of the rates: choose `years`.
         """
-        rates = self._closed(age, kind, years, max_age, convention, copies=7)
-        return life_table_formulas.life_table(
-            rates, max_age=max_age, convention=convention, sex=self.sex
+        rules = self._convention(convention, max_age)
+        ages = self._ages_from(age, rules.last_age)
+        labels = {"column": COLUMNS, "age": ages}
+        table = self._each_life(
+            lambda rates: rules.columns(rates, ages[0]), labels, ages, kind, years, rules.open_end
         )
+        return table.to_dataset("column")
 
     def death_probabilities(
         self,
@@ -108,11 +125,15 @@ class Quantities:
         convention: str = "paper",
     ) -> xr.DataArray:
         """Return q from `age` on, as in `life_table`, (sample, [population,] year, age)."""
-        rates = self._closed(age, kind, years, max_age, convention)
-        dying = life_table_formulas.death_probabilities(rates, convention=convention, sex=self.sex)
-        if convention == "hmd":
+        rules = self._convention(convention, max_age)
+        ages = self._ages_from(age, rules.last_age)
+        labels = {"age": ages}
+        dying = self._each_life(
+            lambda rates: rules.dying(rates, ages[0]), labels, ages, kind, years, rules.open_end
+        )
+        if rules.open_end:
             dying[{"age": -1}] = 1.0
-        return dying
+        return dying.rename("death_probability")
 
     def survival(
         self,
@@ -124,10 +145,13 @@ class Quantities:
         convention: str = "paper",
     ) -> xr.DataArray:
         """Return the chance of living from `age` to each later age, (sample, ..., year, age)."""
-        rates = self._table(age, kind, years, max_age, "paper")
-        return life_table_formulas.survival(
-            rates, age, max_age=max_age, convention=convention, sex=self.sex
+        rules = self._convention(convention, max_age)
+        ages = self._ages_from(age, rules.max_age - 1)
+        labels = {"age": inclusive(ages[0], rules.max_age)}
+        alive = self._each_life(
+            lambda rates: alive_from(rules.dying(rates, ages[0])), labels, ages, kind, years
         )
+        return alive.rename("survival")
 
     def annuity(
         self,
@@ -156,62 +180,164 @@ class Quantities:
             escalation: The rise after each year in payment, such as 0.02.
             kind, years, max_age, convention: As for all quantities. The default is "cohort".
         """
-        payments = annuities.Payments(timing, deferral, term, frequency, escalation)
-        curve, age = as_curve(interest), limits.whole_number("age", age, 0)
-        rates = self._table(age, kind, years, payments.last_age(age, max_age) + 1, "paper")
-        options: dict[str, Any] = {"max_age": max_age, "convention": convention, "sex": self.sex}
-        return annuities.annuity(rates, age, interest=curve, **vars(payments), **options)
+        payments = Payments(timing, deferral, term, frequency, escalation)
+        rules, age = self._convention(convention, max_age), limits.whole_number("age", age, 0)
+        ages = self._ages_from(age, payments.last_age(age, rules.max_age))
+        amounts = payments.amounts(len(ages))
+        worth = amounts * as_curve(interest).discount(payment_times(amounts))
+
+        def value(rates: np.ndarray) -> np.ndarray:
+            return expected_payments(rules.dying(rates, age), worth).sum(axis=-1)
+
+        return self._each_life(value, {}, ages, kind, years).rename("annuity")
+
+    def portfolio_value(
+        self,
+        portfolio: Portfolio | pd.DataFrame | PathLike,
+        *,
+        interest: Interest = 0.03,
+        year: int | None = None,
+        timing: str = "due",
+        frequency: int = 1,
+        escalation: float = 0.0,
+        cut: float = 0.2,
+        max_age: int = MAX_AGE,
+        convention: str = "paper",
+    ) -> Valuation:
+        """Value pensions on 1 January of `year`, by default the forecast's first.
+
+        `portfolio` is a `Portfolio`, or a table or CSV file for one, with exact ages on that day.
+        `cut` is the share taken off each death probability in the stressed value. The other
+        arguments are those of `annuity`. The paths run on until the last member has died.
+        """
+        portfolio, curve = as_portfolio(portfolio), as_curve(interest)
+        payments = Payments(timing, frequency=frequency, escalation=escalation)
+        if isinstance(cut, bool) or not isinstance(cut, Real) or not 0 <= cut < 1:
+            raise ArgumentError(f"cut must be a share from 0 to below 1, such as 0.2, not {cut!r}.")
+        first = int(self.years[0])
+        year = limits.whole_number("year", first if year is None else year, first)
+        if year > self.years[-1]:
+            raise ArgumentError(f"The forecast ends in {self.years[-1]}. Extend it to {year}.")
+        rules = self._convention(convention, max_age)
+        self._check_reach(int(portfolio.members["age"].min()), rules.max_age - 1, year)
+        found = run_off(self, portfolio, year, curve, payments, cut, rules)
+        return Valuation(portfolio, curve, year, cut, **found)
 
     def improvement_rates(self, *, years: Years = None) -> xr.DataArray:
         """Return the fall in the log death rate since the year before, (sample, ..., year, age).
 
         0.02 is about 2% a year. The first year of `rates` has none, and a zero rate gives NaN.
         """
-        first, last = span(self.rates, "year")
+        first, last = map(int, self.years[[0, -1]])
         if first == last:
             raise ArgumentError("Improvement rates need two years of rates. Give more years.")
         start, stop = _window(years, first + 1, last)
-        later = self.rates.sel(year=slice(start, stop))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            fall = self.rates.sel(year=slice(start - 1, stop - 1)).to_numpy() / later.to_numpy()
-            np.log(fall, out=fall)
-        fall[np.isinf(fall)] = np.nan
-        return _drop_year(later.copy(data=fall), years).rename("improvement_rate")
 
-    def _table(
-        self, age: int, kind: str, years: Years, max_age: int, convention: str
-    ) -> xr.DataArray:
-        """Return the rates (..., age) that lives of `age` meet, not yet closed if "period"."""
-        require_choice("kind", kind, KINDS)
-        youngest, oldest = span(self.rates, "age")
-        top = life_table_formulas.last_table_age(youngest, max_age, convention)
-        age = age_in(age, youngest, top)
-        first, last = span(self.rates, "year")
-        ahead = top - age if kind == "cohort" else 0
-        start, stop = _window(years, first, last)
-        if years is None:
-            stop = int(max(first, min(last, self._last_year() - ahead)))
-        ages = slice(max(youngest, min(age, oldest - BASE_AGES + 1)), top)
-        rates = self._single_ages(slice(start, stop + ahead), ages, convention == "hmd")
-        if kind == "cohort":
-            rates = cohort_rates(rates, age, years=(start, stop), max_age=top)
-        return _drop_year(rates, years)
+        def falls(rows: slice) -> xr.DataArray:
+            rates = self._own_rates(rows, inclusive(start - 1, stop))
+            with np.errstate(divide="ignore", invalid="ignore"):
+                fall = np.log(rates.values[..., :-1, :] / rates.values[..., 1:, :])
+            fall[np.isinf(fall)] = np.nan
+            return rates.isel(year=slice(1, None)).copy(data=fall)
 
-    def _closed(
+        found = self._over_paths(falls, (stop - start + 2) * len(self.ages))
+        return _drop_year(found, years).rename("improvement_rate")
+
+    @property
+    def _last_year(self) -> float:
+        """The last year that a cohort can be followed to."""
+        return np.inf
+
+    def _own_rates(self, rows: slice, years: range) -> xr.DataArray:
+        """Return a block at the ages of `rates`, with no closure."""
+        return self.block(rows, years, inclusive(*self.ages[[0, -1]]), open_end=True)
+
+    def _convention(self, name: str, max_age: int) -> Convention:
+        return Convention(name, max_age, self.sex)
+
+    def _ages_from(self, age: int | None, last: int) -> range:
+        youngest = int(self.ages[0])
+        return inclusive(age_in(youngest if age is None else age, youngest, last), last)
+
+    def _check_reach(self, age: int, last_age: int, year: int) -> None:
+        if year + last_age - age > self._last_year:
+            raise ArgumentError(
+                f"Those aged {age} in {year} need rates up to {year + last_age - age}, but the "
+                f"rates end in {self._last_year}. Use a forecast that reaches that far, or an "
+                "earlier cohort."
+            )
+
+    def _each_life(
         self,
-        age: int | None,
+        measure: Callable[[np.ndarray], np.ndarray],
+        labels: Mapping[str, Sequence],
+        ages: range,
         kind: str,
         years: Years,
-        max_age: int,
-        convention: str,
-        copies: int = 1,
+        open_end: bool = False,
     ) -> xr.DataArray:
-        age = span(self.rates, "age")[0] if age is None else age
-        rates = self._table(age, kind, years, max_age, convention)
-        size = copies * rates.size // rates.sizes["age"] * (min(max_age, OLDEST_AGE) - age)
+        """Return `measure` of the rates (..., age) that a life meets at `ages`, from each year.
+
+        `measure` turns the last axis into the dimensions of `labels`.
+        """
+        require_choice("kind", kind, KINDS)
+        ahead = len(ages) - 1 if kind == "cohort" else 0
+        start, stop = _window(years, *map(int, self.years[[0, -1]]))
+        if years is None:
+            stop = int(max(start, min(stop, self._last_year - ahead)))
+        self._check_reach(ages[0], ages[0] + ahead, stop)
+        size = math.prod(map(len, labels.values())) * max(len(self.populations), 1)
+        size *= self.samples * (stop - start + 1)
         limits.check_size("This table", size, "Ask for fewer years, as in years=2040.")
-        top = life_table_formulas.last_table_age(age, max_age, convention)
-        return close_rates(rates, top).sel(age=slice(age, None))
+        named = {name: list(values) for name, values in labels.items()}
+
+        def of_block(block: xr.DataArray) -> xr.DataArray:
+            frame, rates = block.isel(year=slice(stop - start + 1), age=0, drop=True), block.values
+            if ahead:
+                rates = sliding_window_view(rates, len(ages), axis=-2).diagonal(0, -2, -1)
+            return xr.DataArray(measure(rates), {**frame.coords, **named}, (*frame.dims, *named))
+
+        found = self.reduce(of_block, inclusive(start, stop + ahead), ages, open_end)
+        return _drop_year(found, years)
+
+
+class Derived(Scenarios):
+    """Scenarios that change the rates of `source`, and keep its cells unless they say otherwise."""
+
+    def __init__(self, source: Scenarios) -> None:
+        self.source = source
+
+    @property
+    def years(self) -> np.ndarray:
+        """The calendar years of `rates`."""
+        return self.source.years
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The ages of `rates`, before any closure."""
+        return self.source.ages
+
+    @property
+    def samples(self) -> int:
+        """The number of paths."""
+        return self.source.samples
+
+    @property
+    def sex(self) -> str | None:
+        """The sex of the people, if known."""
+        return self.source.sex
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        """The names of the populations; empty if there is just one."""
+        return self.source.populations
+
+    @property
+    def _last_year(self) -> float:
+        return self.source._last_year
+
+    def _convention(self, name: str, max_age: int) -> Convention:
+        return self.source._convention(name, max_age)
 
 
 def _window(years: Years, first: int, last: int) -> tuple[int, int]:

@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 
 from bayesfrail.simulate.closure_of_observed import close_observed, spread_open_group
-from bayesfrail.valuation.life_table_formulas import period_life_expectancy
+from bayesfrail.valuation.observed_and_fitted import LifeTables
 
 
 @pytest.mark.parametrize("open_age", [65, 85, 100])
 def test_open_group_keeps_its_life_expectancy(improving, open_age):
     given = improving.sel(age=slice(open_age)).copy()
-    remaining = period_life_expectancy(improving, open_age, max_age=130)
+    remaining = LifeTables(improving).life_expectancy(open_age, max_age=130)
     given.loc[{"age": open_age}] = 1 / remaining
     spread = spread_open_group(given, 129)
     np.testing.assert_allclose(
-        period_life_expectancy(spread, open_age, max_age=130), remaining, 1e-3
+        LifeTables(spread).life_expectancy(open_age, max_age=130), remaining, 1e-3
     )
     np.testing.assert_array_equal(spread[:, : open_age - 20], given[:, :-1])
     assert (spread.sel(age=slice(open_age, None)).diff("age") > 0).all()

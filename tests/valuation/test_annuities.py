@@ -3,8 +3,12 @@ import pyliferisk
 import pytest
 
 from bayesfrail.errors import ArgumentError, DataError
-from bayesfrail.valuation.annuities import annuity
 from bayesfrail.valuation.interest import YieldCurve
+from bayesfrail.valuation.observed_and_fitted import LifeTables
+
+
+def annuity(rates, age, **options):
+    return LifeTables(rates).annuity(age, kind="period", **options)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +45,8 @@ def test_annuities_match_pyliferisk(improving, age):
         ({"deferral": 7, "timing": "immediate"}, pyliferisk.tax(peer, age, 7)),
     ]
     for options, theirs in cases:
-        assert annuity(rates, age, interest=0.025, **options) == pytest.approx(theirs, rel=1e-10)
+        ours = annuity(improving, age, interest=0.025, years=2020, **options)
+        assert ours == pytest.approx(theirs, rel=1e-10)
 
 
 def test_escalation_is_a_lower_net_rate(improving):

@@ -4,9 +4,12 @@ import pytest
 import xarray as xr
 
 from bayesfrail.errors import DataError
-from bayesfrail.valuation.annuities import annuity
-from bayesfrail.valuation.cohort_rates import cohort_rates
-from bayesfrail.valuation.portfolio import Portfolio, run_off
+from bayesfrail.valuation.observed_and_fitted import LifeTables
+from bayesfrail.valuation.portfolio import Portfolio
+
+
+def run_off(rates, portfolio, sex=None, **options):
+    return LifeTables(rates, sex=sex).portfolio_value(portfolio, **options)
 
 
 @pytest.fixture
@@ -19,7 +22,7 @@ def read(tmp_path):
 
 
 def single(rates, age, **options):
-    return float(annuity(cohort_rates(rates, age, years=(2020, 2020)), age, **options)[0])
+    return float(LifeTables(rates).annuity(age, years=2020, **options))
 
 
 def test_value_is_the_sum_of_cohort_annuities(improving, read):
@@ -28,7 +31,7 @@ def test_value_is_the_sum_of_cohort_annuities(improving, read):
     total = 205 * single(improving, 70) + 30 * single(improving, 50, deferral=15)
     assert result.value == pytest.approx(total)
     assert result.cash_flow.sel(year=2020) == 205
-    discount = 1.03 ** (2020 - result.year)
+    discount = 1.03 ** (2020 - result.cash_flow.year)
     assert (result.cash_flow * discount).sum() == pytest.approx(total)
 
 

@@ -23,7 +23,7 @@ from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.model import Model
 from bayesfrail.parallel import Outcome, job_seed, run_jobs
-from bayesfrail.valuation.life_table_formulas import period_life_expectancy
+from bayesfrail.valuation.observed_and_fitted import LifeTables
 
 _FIT_OPTIONS = ("priors", "draws", "tune", "chains", "target_accept")
 _PENSION_AGE = 60
@@ -106,7 +106,7 @@ def score_forecast(future: Forecast, data: MortalityData) -> tuple[pd.DataFrame,
     first, end = int(actual.ages[0]), int(actual.ages[-1]) + 1
     age = _PENSION_AGE if first <= _PENSION_AGE < end else first
     observed, central, drawn = (
-        period_life_expectancy(cells, age, max_age=end, sex=actual.sex)
+        LifeTables(cells, sex=actual.sex).life_expectancy(age, max_age=end)
         for cells in (observed, central, drawn)
     )
     found = scores.score_draws(drawn.values, observed.values, np.random.default_rng(seed))

@@ -14,7 +14,7 @@ from bayesfrail.display import html_table, text_table
 from bayesfrail.evaluation.backtest.scores import score_draws
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.parallel import job_seed
-from bayesfrail.valuation.portfolio_value import FutureQuantities
+from bayesfrail.valuation.scenarios import Scenarios
 
 
 def score_products(draws: Sequence[np.ndarray], outcome: np.ndarray) -> np.ndarray:
@@ -52,7 +52,7 @@ def apportion(weights: pd.Series, samples: int) -> pd.Series:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StackedForecast(FutureQuantities):
+class StackedForecast(Scenarios):
     """The paths of several forecasts together, with the quantities of a `Forecast`.
 
     Attributes:
@@ -61,10 +61,25 @@ class StackedForecast(FutureQuantities):
 
     forecasts: Mapping[str, Forecast]
 
-    @cached_property
-    def rates(self) -> xr.DataArray:  # type: ignore[override]
-        """Deaths per person-year, (sample, [population,] year, age), the models interleaved."""
-        return self._mixed([part.rates for part in self.forecasts.values()])
+    @property
+    def years(self) -> np.ndarray:
+        """The forecast's calendar years."""
+        return self._first.years
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The fitted ages."""
+        return self._first.ages
+
+    @property
+    def samples(self) -> int:
+        """The number of paths, in which the models are interleaved."""
+        return len(self._model_of_path)
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        """The names of the populations; empty if there is just one."""
+        return self._first.populations
 
     @property
     def central(self) -> xr.DataArray:
@@ -81,15 +96,22 @@ class StackedForecast(FutureQuantities):
     @property
     def models(self) -> xr.DataArray:
         """The name of the model behind each path, (sample,)."""
-        parts = self.forecasts.items()
-        return self._mixed(
-            [xr.DataArray([n] * f.samples, dims="sample", name="model") for n, f in parts]
-        )
+        names = np.array(list(self.forecasts))[self._model_of_path]
+        return xr.DataArray(names, {"sample": np.arange(self.samples)}, name="model")
 
     @property
     def sex(self) -> str | None:
         """The sex in the data, if known."""
-        return next(iter(self.forecasts.values())).sex
+        return self._first.sex
+
+    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+        """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
+        parts, ends = [], [rows.start, rows.stop]
+        for number, part in enumerate(self.forecasts.values()):
+            own = slice(*np.flatnonzero(self._model_of_path == number).searchsorted(ends).tolist())
+            if own.start < own.stop:
+                parts.append(part.block(own, years, ages, open_end))
+        return self._mixed(parts, rows)
 
     def extend(self, horizon: int) -> "StackedForecast":
         """Return the same paths, run to another horizon in years."""
@@ -117,12 +139,19 @@ class StackedForecast(FutureQuantities):
             "weights": ", ".join(f"{name} {weight:.1%}" for name, weight in self.weights.items()),
         }
 
-    def _single_ages(self, years: slice, ages: slice, open_end: bool) -> xr.DataArray:
-        return self._mixed([f._single_ages(years, ages, open_end) for f in self.forecasts.values()])
+    @property
+    def _first(self) -> Forecast:
+        return next(iter(self.forecasts.values()))
 
-    def _mixed(self, parts: Sequence[xr.DataArray]) -> xr.DataArray:
-        """Join one array for each model, so that any run of samples has about the right shares."""
-        places = [(np.arange(f.samples) + 0.5) / f.samples for f in self.forecasts.values()]
-        order = np.argsort(np.concatenate(places), kind="stable")
+    @cached_property
+    def _model_of_path(self) -> np.ndarray:
+        """Each path's model by number, such that any run of paths has about the right shares."""
+        counts = [part.samples for part in self.forecasts.values()]
+        places = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
+        return np.repeat(np.arange(len(counts)), counts)[np.argsort(places, kind="stable")]
+
+    def _mixed(self, parts: Sequence[xr.DataArray], rows: slice = slice(None)) -> xr.DataArray:
+        """Join the models' arrays for the paths `rows`, in the order of those paths."""
+        order = np.argsort(np.argsort(self._model_of_path[rows], kind="stable"))
         joined = xr.concat(list(parts), "sample", join="exact").isel(sample=order)
-        return joined.assign_coords(sample=np.arange(len(order)))
+        return joined.assign_coords(sample=np.arange(self.samples)[rows])

@@ -11,12 +11,17 @@ from matplotlib.ticker import MaxNLocator
 
 from bayesfrail.errors import ArgumentError
 from bayesfrail.fitting.result import Fit
-from bayesfrail.forecasting.display import by_population, expectancy_name, headline_age, table_end
+from bayesfrail.forecasting.headline_figures import (
+    by_population,
+    expectancy_name,
+    headline_age,
+    table_end,
+)
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report.plots import common, style
 from bayesfrail.report.plots.style import INK, colour, pick
 from bayesfrail.simulate import decomposition
-from bayesfrail.valuation.portfolio_value import Valuation
+from bayesfrail.valuation.result import Valuation
 
 _MEAN_PATHS = 200
 _SMOOTHING = 11

@@ -7,7 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayesfrail.fitting.result import Fit
-from bayesfrail.forecasting.display import by_population, expectancy_name, headline_age, table_end
+from bayesfrail.forecasting.headline_figures import (
+    by_population,
+    expectancy_name,
+    headline_age,
+    table_end,
+)
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report.plots import common, style
 from bayesfrail.report.plots.style import INK, RATE_LABEL, colour, pick

@@ -8,7 +8,7 @@ from matplotlib.ticker import AutoLocator
 from bayesfrail import limits
 from bayesfrail.errors import ArgumentError, require_choice
 from bayesfrail.fitting.result import Fit
-from bayesfrail.forecasting.display import by_population
+from bayesfrail.forecasting.headline_figures import by_population
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.priors import Prior
 from bayesfrail.report.plots import common, style

@@ -6,8 +6,11 @@ from hypothesis import given, settings, strategies as st
 from scipy.integrate import quad
 
 from bayesfrail.errors import ArgumentError
-from bayesfrail.valuation.cohort_rates import cohort_rates
-from bayesfrail.valuation.life_table_formulas import life_table, period_life_expectancy, survival
+from bayesfrail.valuation.observed_and_fitted import LifeTables
+
+
+def period_life_expectancy(rates, age, sex=None, **options):
+    return LifeTables(rates, sex=sex).life_expectancy(age, **options)
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +29,7 @@ def test_life_expectancy_matches_the_hmd_in_every_year(published, age, conventio
 
 
 def test_hmd_convention_matches_the_whole_published_table(published):
-    ours = life_table(published.mx, convention="hmd")
+    ours = LifeTables(published.mx).life_table(convention="hmd")
     np.testing.assert_allclose(ours.death_probability, published.qx, rtol=0, atol=2e-5)
     np.testing.assert_allclose(ours.life_expectancy, published.ex, rtol=0, atol=0.01)
     np.testing.assert_allclose(ours.survivors, published.lx, rtol=1e-4, atol=1)
@@ -46,7 +49,7 @@ def test_constant_force_has_closed_forms(surface):
     rates = surface(lambda year, age: 0.05)
     np.testing.assert_allclose(period_life_expectancy(rates, 60), -np.expm1(-2.5) / 0.05)
     np.testing.assert_allclose(period_life_expectancy(rates, 60, convention="hmd"), 20)
-    np.testing.assert_allclose(survival(rates, 60)[0], np.exp(-0.05 * np.arange(51)))
+    np.testing.assert_allclose(LifeTables(rates).survival(60)[0], np.exp(-0.05 * np.arange(51)))
     np.testing.assert_allclose(period_life_expectancy(0 * rates, 60, max_age=70), 10)
 
 
@@ -55,7 +58,8 @@ def test_constant_force_has_closed_forms(surface):
 def test_table_columns_agree_with_each_other(seed, first, convention):
     ages = np.arange(first, 111)
     rates = xr.DataArray(np.random.default_rng(seed).uniform(1e-4, 0.2, ages.size), {"age": ages})
-    table = life_table(rates, convention=convention, sex="female")
+    rates = rates.expand_dims(year=[2020])
+    table = LifeTables(rates, sex="female").life_table(years=2020, convention=convention)
     np.testing.assert_allclose(table.deaths / table.person_years, table.rate)
     np.testing.assert_allclose(table.person_years[::-1].cumsum()[::-1], table.person_years_above)
     direct = period_life_expectancy(rates, first, convention=convention, sex="female")
@@ -64,7 +68,9 @@ def test_table_columns_agree_with_each_other(seed, first, convention):
 
 
 def test_cohort_follows_the_diagonal_of_the_closed_table(improving):
-    cohort = cohort_rates(improving.sel(age=slice(90)), 65)
+    cohort = (
+        LifeTables(improving.sel(age=slice(90))).life_table(65, kind="cohort", max_age=111).rate
+    )
     by_hand = [float(improving.sel(year=2030 + k, age=65 + k)) for k in range(46)]
     np.testing.assert_allclose(cohort.sel(year=2030), by_hand)
     assert int(cohort.year[-1]) == 2120 - 45
@@ -72,7 +78,7 @@ def test_cohort_follows_the_diagonal_of_the_closed_table(improving):
 
 def test_cohort_is_never_cut_short(improving):
     with pytest.raises(ArgumentError, match="need rates up to 2145"):
-        cohort_rates(improving, 65, years=(2100, 2100))
+        LifeTables(improving).life_table(65, kind="cohort", years=(2100, 2100), max_age=111)
 
 
 @pytest.mark.parametrize("age", [19, 110, 60.5, "60"])

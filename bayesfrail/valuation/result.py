@@ -1,22 +1,15 @@
 """The value of a portfolio of pensions on each path of a forecast."""
 
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesfrail import limits
 from bayesfrail.display import html_table, text_table
-from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
-from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE, OLDEST_AGE
-from bayesfrail.valuation.annuities import Payments
-from bayesfrail.valuation.interest import Interest, YieldCurve, as_curve
-from bayesfrail.valuation.portfolio import Portfolio, run_off
-from bayesfrail.valuation.scenarios import Quantities
+from bayesfrail.valuation.interest import YieldCurve
+from bayesfrail.valuation.portfolio import Portfolio
 
 RUN_OFF_LEVEL = 0.995
 
@@ -106,53 +99,3 @@ def as_portfolio(portfolio: Portfolio | pd.DataFrame | PathLike) -> Portfolio:
     if isinstance(portfolio, pd.DataFrame):
         return Portfolio.from_frame(portfolio)
     return portfolio if isinstance(portfolio, Portfolio) else Portfolio.read(portfolio)
-
-
-class FutureQuantities(Quantities):
-    """The quantities of simulated future rates, which can also value a portfolio."""
-
-    @property
-    def years(self) -> np.ndarray:
-        """The forecast's calendar years."""
-        return self.rates["year"].values
-
-    @property
-    def samples(self) -> int:
-        """The number of paths."""
-        return self.rates.sizes["sample"]
-
-    def portfolio_value(
-        self,
-        portfolio: Portfolio | pd.DataFrame | PathLike,
-        *,
-        interest: Interest = 0.03,
-        year: int | None = None,
-        timing: str = "due",
-        frequency: int = 1,
-        escalation: float = 0.0,
-        cut: float = 0.2,
-        max_age: int = MAX_AGE,
-        convention: str = "paper",
-    ) -> Valuation:
-        """Value pensions on 1 January of `year`, by default the forecast's first.
-
-        `portfolio` is a `Portfolio`, or a table or CSV file for one, with exact ages on that day.
-        `cut` is the share taken off each death probability in the stressed value. The other
-        arguments are those of `annuity`. The paths run on until the last member has died.
-        """
-        portfolio, curve = as_portfolio(portfolio), as_curve(interest)
-        payments = Payments(timing, frequency=frequency, escalation=escalation)
-        if isinstance(cut, bool) or not isinstance(cut, Real) or not 0 <= cut < 1:
-            raise ArgumentError(f"cut must be a share from 0 to below 1, such as 0.2, not {cut!r}.")
-        first = int(self.years[0])
-        year = limits.whole_number("year", first if year is None else year, first)
-        if year > self.years[-1]:
-            raise ArgumentError(f"The forecast ends in {self.years[-1]}. Extend it to {year}.")
-        top = limits.whole_number("max_age", max_age, 1, OLDEST_AGE) - 1
-        ages, youngest = self.rates["age"].values, int(portfolio.members["age"].min())
-        portfolio.check_ages(int(ages[0]), max_age)
-        needed = slice(max(ages[0], min(youngest, ages[-1] - BASE_AGES + 1)), top)
-        rates = self._single_ages(slice(year, year + top - youngest), needed, False)
-        options: dict[str, Any] = {"max_age": max_age, "convention": convention, "sex": self.sex}
-        found = run_off(rates, portfolio, interest=curve, payments=payments, cut=cut, **options)
-        return Valuation(portfolio, curve, year, cut, **dict(found.items()))  # type: ignore[arg-type]

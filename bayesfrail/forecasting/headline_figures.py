@@ -1,18 +1,11 @@
-"""The few facts by which a forecast shows itself in a terminal or a notebook."""
-
-import warnings
-from typing import TYPE_CHECKING
+"""The ages and words in which a forecast's main figures are shown."""
 
 import numpy as np
 import xarray as xr
 
 from bayesfrail.data.mortality_data import MortalityData
-from bayesfrail.errors import ForecastWarning
 from bayesfrail.simulate.closure import MAX_AGE, can_close
 from bayesfrail.valuation.quantiles import interval_ends
-
-if TYPE_CHECKING:
-    from bayesfrail.forecasting.result import Forecast
 
 HEADLINE_AGE = 65
 
@@ -52,34 +45,3 @@ def interval(draws: xr.DataArray, level: float = 0.9, digits: int = 2) -> str:
         return "not available"
     ends = f" ({low:z.{digits}f} to {high:z.{digits}f})" if high > low else ""
     return f"{middle:z.{digits}f}{ends}"
-
-
-def uncertainty_held(forecast: "Forecast") -> str:
-    """Return the kinds of uncertainty in the paths, as words."""
-    noise = forecast.paths.noise
-    held = {
-        "parameters": forecast.fit.samples > 1,
-        "process": "process" in noise,
-        "misfit": "misfit" in noise and forecast.fit.model.misfit is not None,
-    }
-    return ", ".join(name for name, present in held.items() if present) or "none"
-
-
-def describe(forecast: "Forecast") -> tuple[str, dict[str, str]]:
-    """Return a title and facts."""
-    fit, data, years = forecast.fit, forecast.fit.data, forecast.years
-    facts = {
-        "data": f"{data.label}, {data.years[0]}–{data.years[-1]}",
-        "cells": f"{years[0]}–{years[-1]}, ages {data.ages[0]}–{data.ages[-1]}",
-        "fit": f"{fit.method}, {fit.diagnostics}",
-        "paths": f"{forecast.samples:,}, seed {forecast.paths.seed}",
-        "uncertainty": uncertainty_held(forecast),
-    }
-    age, end = headline_age(data), table_end(data)
-    facts["period"] = f"{expectancy_name(age, end)}: median (90% interval)"
-    with warnings.catch_warnings(action="ignore", category=ForecastWarning):
-        for year in dict.fromkeys(years[[0, -1]].tolist()):
-            draws = forecast.life_expectancy(age, years=year, max_age=end)
-            each = (f"{name} {interval(one)}".strip() for name, one in by_population(draws))
-            facts[f"  in {year}"] = "; ".join(each)
-    return f"Forecast of {fit.model.name or 'a model'}", facts
