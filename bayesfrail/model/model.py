@@ -17,6 +17,7 @@ from bayesfrail.model.baselines.base import Baseline
 from bayesfrail.model.component import Component, from_table, require_type
 from bayesfrail.model.count_families import Counts, Poisson
 from bayesfrail.model.forecast_skill import ForecastSkill
+from bayesfrail.model.formula import formula_and_priors
 from bayesfrail.model.frailty import Frailty
 from bayesfrail.model.misfit.settings import Misfit
 from bayesfrail.model.selection import SELECTIONS
@@ -169,10 +170,15 @@ class Model(Component, abstract=True):
         return model if model.name else model.replace(name=file.stem)
 
     def __str__(self) -> str:
-        return text_table(f"Model {self.name}".rstrip(), self.describe())
+        return "\n".join(text_table(*table) for table in self._tables().items())
 
     def _repr_html_(self) -> str:
-        return html_table(f"Model {self.name}".rstrip(), self.describe())
+        return "".join(html_table(*table) for table in self._tables().items())
+
+    def _tables(self) -> dict[str, dict[str, str]]:
+        parts = (self.baseline, self.backgrounds, self.frailty, self.counts)
+        written = formula_and_priors(*parts, self.selection, self.likelihood)
+        return {f"Model {self.name}".rstrip(): self.describe(), **written}
 
 
 def _require_part(name: str, value: object, base: type, example: str, kind: str) -> None:
