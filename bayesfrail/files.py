@@ -32,13 +32,27 @@ def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     except BayesfrailError:
         raise
     except OSError as error:
-        raise StorageError(
-            f"Cannot write {target}: {error.strerror or error}. Check the folder's permissions "
-            "and free space. Earlier files are untouched."
-        ) from error
+        failure = write_failure(target, error)
+        raise StorageError(f"{failure} Earlier files are untouched.") from error
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def require_replaceable(path: Path) -> None:
+    """Raise an error now if `path` is held open by another program, as Excel does on Windows."""
+    try:
+        path.rename(path)  # This changes nothing, and fails where replacing the file would.
+    except OSError as error:
+        raise StorageError(f"{write_failure(path, error)} Earlier files are untouched.") from error
+
+
+def write_failure(path: Path, error: OSError) -> str:
+    """Return why `path` could not be written or replaced, and the remedy."""
+    remedy = "Check the folder's permissions and free space."
+    if isinstance(error, PermissionError):
+        remedy = "If it is open in another program, close it; otherwise check the permissions."
+    return f"Cannot write {path}: {error.strerror or error}. {remedy}"
 
 
 def spreadsheet_text(value: object) -> object:

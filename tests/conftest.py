@@ -92,3 +92,22 @@ def surface():
 def improving(surface):
     """Logistic rates that fall by about 1.5% a year."""
     return surface(lambda year, age: 1 / (1 + np.exp(10.5 - 0.1 * age + 0.015 * (year - 2020))))
+
+
+@pytest.fixture
+def hold_open(monkeypatch):
+    """hold_open(path) makes that file behave as on Windows while Excel has it open."""
+
+    def hold(held):
+        def refusing(action):
+            def act(*paths, **options):
+                if held in map(Path, paths):
+                    raise PermissionError(13, "The file is being used by another process")
+                return action(*paths, **options)
+
+            return act
+
+        for name in ("rename", "replace", "unlink"):
+            monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+
+    return hold

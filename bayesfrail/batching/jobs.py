@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesfrail.batching.plan import MAX_JOBS, Plan
-from bayesfrail.batching.populations import members, window
-from bayesfrail.batching.results import write_tables
+from bayesfrail.batching.populations import read_populations, window
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import DataError, LimitError
 from bayesfrail.fitting.fit import fit
 from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.model.model import Model
 from bayesfrail.parallel import job_cores, job_seed
-from bayesfrail.report.assumptions import choose_basis
+from bayesfrail.report.assumptions import choose_assumptions
+from bayesfrail.report.folder import RUN_FILES, ResultsFolder
 from bayesfrail.report.summary import summarise
 
 Row = dict[str, Any]
@@ -32,16 +32,7 @@ class Job:
     data: MortalityData
     fit: Mapping[str, Any]
     forecast: Mapping[str, Any]
-    basis: Mapping[str, Any]
-
-    def fingerprint(self) -> str:
-        """Return a digest of all that the results depend on."""
-        labels = [self.data.years.tolist(), self.data.ages.tolist(), self.data.populations]
-        settings = [self.model.to_toml(), self.fit, self.forecast, self.basis, labels]
-        digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode())
-        for cells in (self.data.deaths, self.data.exposure):
-            digest.update(cells.fillna(-1).values.astype("<f8").tobytes())
-        return digest.hexdigest()
+    assumptions: Mapping[str, Any]
 
 
 class Entry(NamedTuple):
@@ -52,7 +43,7 @@ class Entry(NamedTuple):
     error: str | None
 
 
-class Product(NamedTuple):
+class JobResult(NamedTuple):
     """What a job returns: its files, its figures, and the error of a step after the fit."""
 
     files: dict[str, bytes]
@@ -64,10 +55,14 @@ def make_jobs(plan: Plan) -> dict[str, Entry]:
     """Return populations × sexes × models × origins, by the name of each one's folder."""
     models, origins = plan.load_models(), plan.origins or (None,)
     future = {"horizon": plan.horizon, "samples": plan.samples}
-    basis = {"ages": list(plan.at_ages) or None, "level": plan.level, "interest": plan.interest}
+    assumptions = {
+        "ages": list(plan.at_ages) or None,
+        "level": plan.level,
+        "interest": plan.interest,
+    }
     entries: dict[str, Entry] = {}
     taken: set[str] = set()
-    for population, sex, whole, unread in members(plan):
+    for population, sex, whole, unread in read_populations(plan):
         if len(entries) + len(models) * len(origins) > MAX_JOBS:
             raise LimitError(f"The plan has over {MAX_JOBS:,} jobs. Split it into several.")
         for label, model in models.items():
@@ -79,32 +74,33 @@ def make_jobs(plan: Plan) -> dict[str, Entry]:
                     if whole is not None:
                         data = window(whole, plan, origin, model)
                         identity["origin"] = int(data.years[-1])
-                        seed = job_seed(plan.seed, *identity.values())
-                        job = Job(model, data, plan.fit_settings() | {"seed": seed}, future, basis)
+                        seed = job_seed(plan.fit["seed"], *identity.values())
+                        job = Job(model, data, {**plan.fit, "seed": seed}, future, assumptions)
                 except DataError as fault:
                     error = str(fault)
                 entries[name] = Entry(identity, job, error)
     return entries
 
 
-def run_job(job: Job) -> Product:
+def run_job(job: Job) -> JobResult:
     """Fit, forecast and summarise. A finished fit is returned even if a later step fails."""
-    choose_basis(job.data, **job.basis)
+    choose_assumptions(job.data, **job.assumptions)
     fitted = fit(job.model, job.data, **job.fit, cores=job_cores(), progress=False)
     row: Row = {}
     error = None
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        fitted.save(folder / "fit.nc")
-        try:
-            summary = summarise(forecast(fitted, **job.forecast), **job.basis)
-            write_tables(summary, folder.joinpath)
-            checks = ("converged", "max_rhat", "min_ess", "divergences", "dispersion")
-            row = {name: getattr(fitted.diagnostics, name) for name in checks}
-            row |= {"deviance": fitted.deviance, **summary.row()}
-        except Exception as fault:
-            error = f"The fit was saved, but its forecast failed: {fault}"
-        return Product({path.name: path.read_bytes() for path in folder.iterdir()}, row, error)
+        with ResultsFolder(scratch, RUN_FILES) as folder:
+            fitted.save(folder.path("fit.nc"))
+            try:
+                summary = summarise(forecast(fitted, **job.forecast), **job.assumptions)
+                folder.tables(summary)
+                checks = ("converged", "max_rhat", "min_ess", "divergences", "dispersion")
+                row = {name: getattr(fitted.diagnostics, name) for name in checks}
+                row |= {"deviance": fitted.deviance, **summary.row()}
+            except Exception as fault:
+                error = f"The fit was saved, but its forecast failed: {fault}"
+        files = {path.name: path.read_bytes() for path in Path(scratch).iterdir()}
+    return JobResult(files, row, error)
 
 
 def _folder_name(parts: list[str], taken: set[str]) -> str:

@@ -2,20 +2,22 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from bayesfrail import limits
-from bayesfrail.batching.choices import choose_interest, choose_model, choose_settings, choose_years
+from bayesfrail.batching.parse_settings import parse_interest, parse_model, parse_years
 from bayesfrail.data.ranges import Range, as_range
 from bayesfrail.errors import ArgumentError, BayesfrailError, LimitError, suggest
+from bayesfrail.fitting.options import FLAGS, fit_keywords
 from bayesfrail.model.model import Model
 
 MAX_JOBS = 100_000
 
 _LISTS = {"countries": str, "populations": str, "sexes": str, "origins": int, "at_ages": int}
-_TEXTS = ("frailty", "jump_off", "shock_years", "decimal", "encoding")
+_MODEL_CHANGES = ("frailty", "jump_off", "shock_years")
+_TEXTS = (*_MODEL_CHANGES, "decimal", "encoding")
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Plan:
     """The keys of a plan file, checked. docs/batch.md describes each.
 
     Relative paths in `data`, `models` and `interest` start from `folder`, which is not a key.
+    `fit` gathers the keys that are options of a fit.
     """
 
     data: Any = None
@@ -37,13 +40,7 @@ class Plan:
     frailty: str | None = None
     jump_off: str | None = None
     shock_years: str | None = None
-    method: str = "nuts"
-    priors: str = "default"
-    draws: int | None = None
-    tune: int | None = None
-    chains: int | None = None
-    target_accept: float | None = None
-    seed: int = 1
+    fit: Mapping[str, Any] = field(default_factory=fit_keywords)
     horizon: int = 50
     samples: int | None = None
     level: float = 0.9
@@ -57,7 +54,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         if isinstance(self.origins, str):
-            object.__setattr__(self, "origins", choose_years("origins", self.origins))
+            object.__setattr__(self, "origins", parse_years("origins", self.origins))
         for name, kind in _LISTS.items():
             object.__setattr__(self, name, _listed(name, getattr(self, name), kind))
         for name in ("years", "ages"):
@@ -66,11 +63,9 @@ class Plan:
         for name in _TEXTS:
             if not isinstance(getattr(self, name), str | None):
                 raise ArgumentError(f"{name} must be text in quotes, not {getattr(self, name)!r}.")
-        object.__setattr__(self, "interest", choose_interest(self.interest, self.folder))
-        for name in ("level", "target_accept"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int | float) and 0 < value < 1):
-                raise ArgumentError(f"{name} must be a number between 0 and 1, not {value!r}.")
+        object.__setattr__(self, "interest", parse_interest(self.interest, self.folder))
+        if not (isinstance(self.level, int | float) and 0 < self.level < 1):
+            raise ArgumentError(f"level must be a number between 0 and 1, not {self.level!r}.")
         limits.whole_number("horizon", self.horizon, 1, limits.MAX_HORIZON)
         if self.samples is not None:
             limits.whole_number("samples", self.samples, 1, limits.MAX_DRAWS)
@@ -80,12 +75,6 @@ class Plan:
                 raise ArgumentError("Give years or window, not both: each sets the first year.")
         if self.countries and self.populations:
             raise ArgumentError("Give countries or populations, not both: they choose the same.")
-        self.fit_settings()
-
-    def fit_settings(self) -> dict[str, Any]:
-        """Return the keywords of `fit` that all jobs share."""
-        names = ("method", "priors", "seed", "draws", "tune", "chains", "target_accept")
-        return choose_settings(**{name: getattr(self, name) for name in names})
 
     def load_models(self) -> dict[str, Model]:
         """Return the models by label: a preset's name, a file's, or a key of `models`."""
@@ -99,24 +88,22 @@ class Plan:
         labels = [label for label, _ in pairs]
         if not labels or len(set(labels)) < len(labels):
             raise ArgumentError(f"Give one or more models with distinct names, not {labels}.")
-        changes = {name: getattr(self, name) for name in ("frailty", "jump_off", "shock_years")}
-        return {label: choose_model(m, folder=self.folder, **changes) for label, m in pairs}
+        changes = {name: getattr(self, name) for name in _MODEL_CHANGES}
+        return {label: parse_model(m, folder=self.folder, **changes) for label, m in pairs}
 
 
 def make_plan(source: Any, settings: Mapping[str, Any]) -> Plan:
     """Return the plan in the TOML file `source`, or for that data. `settings` replace its keys."""
-    _check_keys(settings)
     if isinstance(source, list | tuple) and len(source) == 1:
         source = source[0]
     if not (isinstance(source, str | Path) and str(source).lower().endswith(".toml")):
-        return Plan(**{"data": source, **settings})
+        return _plan({"data": source, **settings})
     file = Path(source).expanduser()
     try:
-        table = _read(file)
-        _check_keys(table)
-        if "data" not in table | dict(settings):
+        plan = _plan(_read(file) | dict(settings), file.parent)
+        if plan.data is None:
             raise ArgumentError('no data is named. Add a line such as data = "hmd-folder".')
-        return Plan(**table | dict(settings), folder=file.parent)
+        return plan
     except BayesfrailError as error:
         raise type(error)(f"{file}: {error}") from None
 
@@ -138,11 +125,15 @@ def _read(file: Path) -> dict[str, Any]:
         ) from None
 
 
-def _check_keys(table: Mapping[str, Any]) -> None:
-    known = [field.name for field in fields(Plan) if field.name != "folder"]
-    for key in table:
+def _plan(keys: Mapping[str, Any], folder: Path = Path()) -> Plan:
+    options = [name for name in FLAGS if name != "cores"]
+    known = [key.name for key in fields(Plan) if key.name not in ("fit", "folder")] + options
+    for key in keys:
         if key not in known:
             raise ArgumentError(f"Unknown key '{key}' in the plan. {suggest(key, known)}")
+    fit = fit_keywords(**{key: value for key, value in keys.items() if key in options})
+    others = {key: value for key, value in keys.items() if key not in options}
+    return Plan(**others, fit=fit, folder=folder)
 
 
 def _listed(name: str, value: Any, kind: Any) -> tuple[Any, ...]:

@@ -18,16 +18,16 @@ from bayesfrail.model.model import Model
 _BOTH = ["male", "female"]
 
 
-class Member(NamedTuple):
+class Population(NamedTuple):
     """One population and sex of a plan: its data, or why that could not be read."""
 
-    population: str
+    name: str
     sex: str
     data: MortalityData | None
     error: str | None = None
 
 
-def members(plan: Plan) -> Iterator[Member]:
+def read_populations(plan: Plan) -> Iterator[Population]:
     """Read each population and sex. In a name, '+' joins those to be fitted together."""
     if isinstance(plan.data, MortalityData):
         yield from _given({plan.data.label: plan.data}, plan)
@@ -57,7 +57,7 @@ def window(whole: MortalityData, plan: Plan, origin: int | None, model: Model) -
     return whole.select(years=chosen.years, ages=chosen.ages)
 
 
-def _given(named: Mapping[Any, Any], plan: Plan) -> Iterator[Member]:
+def _given(named: Mapping[Any, Any], plan: Plan) -> Iterator[Population]:
     """Yield populations that the plan names one by one, as data or as files."""
     if plan.countries or plan.populations or not named:
         raise ArgumentError(
@@ -68,13 +68,13 @@ def _given(named: Mapping[Any, Any], plan: Plan) -> Iterator[Member]:
         if isinstance(source, MortalityData):
             if plan.sexes:
                 raise ArgumentError("sexes chooses among files, not MortalityData. Leave it out.")
-            yield Member(str(name), source.sex or "", source)
+            yield Population(str(name), source.sex or "", source)
         else:
             found = list(_from_files(_paths(source, plan), plan))
-            several = len({member.population for member in found}) > 1
-            for member in found:
-                suffix = f" {member.population}" if several else ""
-                yield member._replace(population=f"{name}{suffix}")
+            several = len({one.name for one in found}) > 1
+            for one in found:
+                suffix = f" {one.name}" if several else ""
+                yield one._replace(name=f"{name}{suffix}")
 
 
 def _paths(source: Any, plan: Plan) -> list[Path]:
@@ -87,7 +87,7 @@ def _paths(source: Any, plan: Plan) -> list[Path]:
     return [plan.folder / Path(item).expanduser() for item in items]
 
 
-def _from_files(paths: list[Path], plan: Plan) -> Iterator[Member]:
+def _from_files(paths: list[Path], plan: Plan) -> Iterator[Population]:
     codes = {path: hmd_files.countries(path) for path in paths}
     known = sorted({code for found in codes.values() for code in found})
     formats = {name: getattr(plan, name) for name in ("columns", "decimal", "encoding", "sheet")}
@@ -118,9 +118,9 @@ def _from_files(paths: list[Path], plan: Plan) -> Iterator[Member]:
         try:
             data = _read(opened(tuple(group) if option == "country" else ()), plan, choice)
         except (DataError, LimitError) as error:
-            yield Member(name or paths[0].stem, sex, None, str(error))
+            yield Population(name or paths[0].stem, sex, None, str(error))
         else:
-            yield Member(name or paths[0].stem, data.sex or sex, data)
+            yield Population(name or paths[0].stem, data.sex or sex, data)
 
 
 def _read(found: Survey, plan: Plan, choice: dict[str, Any]) -> MortalityData:

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from bayesfrail.batching.batch_folder import BatchFolder
 from bayesfrail.batching.jobs import Entry, Row, make_jobs, run_job
 from bayesfrail.batching.plan import make_plan
-from bayesfrail.batching.store import Store
-from bayesfrail.errors import DataError
+from bayesfrail.errors import DataError, StorageError
 from bayesfrail.files import PathLike
 from bayesfrail.parallel import run_jobs
 
@@ -44,10 +44,8 @@ def batch(
     jobs = {name: entry.job for name, entry in entries.items() if entry.job}
     if not jobs:
         raise DataError(f"No job of this batch can run. {next(iter(entries.values())).error}")
-    store = Store(out, overwrite=overwrite)
-    store.prepare(entries)
-    fingerprints = {name: job.fingerprint() for name, job in jobs.items()}
-    rows = {name: row for name in jobs if (row := store.finished(name, fingerprints[name]))}
+    folder = BatchFolder(out, entries, overwrite=overwrite)
+    rows = {name: row for name, job in jobs.items() if (row := folder.finished(name, job))}
     waiting = {name: job for name, job in jobs.items() if name not in rows}
     if progress:
         counts = {"to run": len(waiting), "already finished": len(rows)}
@@ -56,20 +54,23 @@ def batch(
         print(f"Jobs: {', '.join(parts)}.", file=sys.stderr)
 
     for outcome in run_jobs(run_job, waiting, executor=executor, progress=progress):
-        name, product = outcome.key, outcome.value
-        if product is None:
+        name, result = outcome.key, outcome.value
+        if result is None:
             rows[name] = _failed(outcome.error)
-        elif product.error:
-            store.save(name, fingerprints[name], product.files, None)
-            rows[name] = _failed(product.error)
-        else:
-            status = "ok" if product.row.pop("converged") else "not converged"
+            continue
+        row = None
+        if result.error is None:
+            status = "ok" if result.row.pop("converged") else "not converged"
             message = " ".join(dict.fromkeys([*outcome.notes, *jobs[name].data.notes]))
-            rows[name] = {"status": status, **product.row, "message": message}
-            store.save(name, fingerprints[name], product.files, rows[name])
+            row = {"status": status, **result.row, "message": message}
+        try:
+            folder.save(name, jobs[name], result.files, row)
+            rows[name] = row or _failed(result.error)
+        except StorageError as error:
+            rows[name] = _failed(str(error))
 
     table = _table(entries, rows)
-    store.save_table(table)
+    folder.save_table(table)
     return table
 
 

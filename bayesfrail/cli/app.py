@@ -11,17 +11,16 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from bayesfrail import __version__
-from bayesfrail.cli import interrupt
+from bayesfrail import __version__, interrupt
 from bayesfrail.cli.backtest import backtest
 from bayesfrail.cli.batch import batch
 from bayesfrail.cli.calibrate import calibrate
 from bayesfrail.cli.compare import compare
 from bayesfrail.cli.console import guarded, note, say
-from bayesfrail.cli.forecast import forecast
+from bayesfrail.cli.flag_groups import expand_groups
+from bayesfrail.cli.forecast import forecast, report
 from bayesfrail.cli.inspect import inspect
 from bayesfrail.cli.models import models
-from bayesfrail.cli.report import report
 from bayesfrail.cli.reproduce import reproduce
 from bayesfrail.cli.run import run
 from bayesfrail.cli.validate import validate
@@ -58,7 +57,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:
-        app.command(cls=_Command, rich_help_panel=_panel)(guarded(_command))
+        app.command(cls=_Command, rich_help_panel=_panel)(guarded(expand_groups(_command)))
 
 
 def _show_version(asked: bool) -> None:

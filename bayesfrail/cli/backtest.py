@@ -1,14 +1,13 @@
 """`bayesfrail backtest`: forecasts from past origins, scored against what then happened."""
 
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from bayesfrail.cli import data_options as d, options as o
-from bayesfrail.cli.console import note, print_table, say
-from bayesfrail.cli.output import Output
+from bayesfrail.cli import options as o
+from bayesfrail.cli.console import print_table, say
+from bayesfrail.cli.data_options import DataFlags
+from bayesfrail.cli.output import finish, open_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,35 +40,18 @@ Samples = Annotated[int, o.option("--samples", "N", "Paths from each origin.", "
 
 
 def backtest(
-    files: d.Files = None,
-    sex: d.Sex = None,
-    country: d.Country = None,
-    population: d.Population = None,
-    years: d.Years = None,
-    ages: d.Ages = None,
+    *,
+    source: DataFlags,
     origins: o.Origins = None,
     window: o.Window = None,
     horizon: Horizon = 15,
     model: o.ModelNames = None,
-    frailty: o.Frailty = None,
-    shock_years: o.ShockYears = None,
-    method: o.Method = "nuts",
-    priors: o.Priors = "default",
-    draws: o.Draws = None,
-    tune: o.Tune = None,
-    chains: o.Chains = None,
-    target_accept: o.TargetAccept = None,
-    seed: o.Seed = o.DEFAULT_SEED,
-    jump_off: o.JumpOff = None,
+    changes: o.ModelFlags,
+    fitting: o.JobFitFlags,
     samples: Samples = 1000,
     out: o.Out = Path("results"),
     overwrite: o.Overwrite = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    columns: d.Columns = None,
-    decimal: d.Decimal = None,
-    encoding: d.Encoding = None,
-    sheet: d.Sheet = None,
+    pool: o.WorkerFlags,
 ) -> None:
     """Forecast from past years, and score that against what happened.
 
@@ -79,44 +61,27 @@ def backtest(
     from bayesfrail.evaluation.backtest.backtest import backtest
     from bayesfrail.report.plots.backtest import write_sheet
 
-    sampler = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-    settings = o.fit_settings(method=method, priors=priors, seed=seed, **sampler)  # type: ignore[arg-type]
-    models = o.load_models(
-        model or _USUAL_MODELS, frailty=frailty, jump_off=jump_off, shock_years=shock_years
-    )
+    settings = o.fit_settings(fitting)
+    models = o.load_models(model or _USUAL_MODELS, **vars(changes))
     chosen = o.parse_origins(origins)
     settings |= {"window": window, "horizon": o.check_horizon(horizon), "samples": samples}
-    load = partial(
-        d.load_data,
-        files,
-        models=list(models.values()),
-        sex=sex,
-        country=country,
-        population=population,
-        ages=ages,
-        columns=columns,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
-    with Output(out, _FILES, overwrite=overwrite, inputs=files or ()) as output:
-        data, whole, notes = load(years=years)
-        if years is None and chosen and window:
+    with open_folder(out, _FILES, overwrite=overwrite, inputs=source.files or ()) as folder:
+        loaded = source.load(models.values())
+        if source.years is None and chosen and window:
             # The origins and the window say which years are needed, whatever the usual ones are.
-            first = max(min(chosen) - window + 1, whole.years[0])
-            last = min(max(chosen) + horizon, whole.years[-1])
+            first = max(min(chosen) - window + 1, loaded.whole.years[0])
+            last = min(max(chosen) + horizon, loaded.whole.years[-1])
             if first < last:
-                data, _, notes = load(years=f"{first}-{last}")
-        for text in notes:
-            note(text)
-        with o.open_workers(workers, scheduler) as executor:
+                loaded = replace(source, years=f"{first}-{last}").load(models.values())
+        data = loaded.tell()
+        with pool.open() as executor:
             found = backtest(models, data, origins=chosen, executor=executor, **settings)
         _print_scores(found)
-        output.csv("backtest.csv", found.table)
-        output.csv("backtest_by_age.csv", found.summary("age"))
-        output.csv("backtest_by_horizon.csv", found.summary("horizon"))
-        output.csv("backtest_life_expectancy.csv", found.life_expectancy)
-        write_sheet(found, output.path("backtest.png"))
+        folder.csv("backtest.csv", found.table)
+        folder.csv("backtest_by_age.csv", found.summary("age"))
+        folder.csv("backtest_by_horizon.csv", found.summary("horizon"))
+        folder.csv("backtest_life_expectancy.csv", found.life_expectancy)
+        write_sheet(found, folder.path("backtest.png"))
         record = {
             "data": data.label,
             "simulated": data.simulated,
@@ -128,9 +93,8 @@ def backtest(
             "fits": found.fits.to_dict("records"),
             "models": {name: tested.to_table() for name, tested in models.items()},
         }
-        output.json("backtest.json", record)
-    if not found.fits["converged"].all():
-        raise typer.Exit(o.EXIT_DOUBTFUL)
+        folder.json("backtest.json", record)
+    finish(found.fits["converged"].all())
 
 
 def _print_scores(found: "Backtest") -> None:

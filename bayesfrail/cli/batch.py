@@ -7,6 +7,7 @@ import typer
 
 from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import note, print_table, say
+from bayesfrail.cli.output import finish
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,7 @@ _Overwrite = Annotated[
 def batch(
     context: typer.Context,
     source: _Source,
+    *,
     sexes: _Sexes = None,
     countries: _Countries = None,
     populations: _Populations = None,
@@ -45,29 +47,15 @@ def batch(
     origins: o.Origins = None,
     window: o.Window = None,
     models: o.ModelNames = None,
-    frailty: o.Frailty = None,
-    shock_years: o.ShockYears = None,
-    method: o.Method = "nuts",
-    priors: o.Priors = "default",
-    draws: o.Draws = None,
-    tune: o.Tune = None,
-    chains: o.Chains = None,
-    target_accept: o.TargetAccept = None,
-    seed: o.Seed = o.DEFAULT_SEED,
+    changes: o.ModelFlags,
+    fitting: o.JobFitFlags,
     horizon: o.Horizon = o.DEFAULT_HORIZON,
-    jump_off: o.JumpOff = None,
     samples: o.Samples = None,
-    level: o.Level = o.DEFAULT_LEVEL,
-    at_ages: o.AtAges = None,
-    interest: o.Interest = o.DEFAULT_INTEREST,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
+    shown: o.SummaryFlags,
+    pool: o.WorkerFlags,
     out: o.Out = Path("batch"),
     overwrite: _Overwrite = False,
-    columns: d.Columns = None,
-    decimal: d.Decimal = None,
-    encoding: d.Encoding = None,
-    sheet: d.Sheet = None,
+    layout: d.FormatFlags,
 ) -> None:
     """Fit and forecast many populations, sexes, models and origins.
 
@@ -75,8 +63,8 @@ def batch(
 
     Example: `bayesfrail batch hmd-folder --model lee-carter,recommended --origins 2000,2010`
     """
+    from bayesfrail.batching.batch_folder import TABLE
     from bayesfrail.batching.running import batch as run_batch
-    from bayesfrail.batching.store import TABLE
 
     flags = {
         **context.params,
@@ -86,9 +74,9 @@ def batch(
         "years": d.parse_range("--years", years),
         "ages": d.parse_range("--ages", ages),
         "models": o.load_models(models or ()),
-        "at_ages": o.parse_ages(at_ages),
-        "interest": o.parse_interest(interest),
-        "columns": d.parse_columns(columns),
+        "at_ages": o.parse_ages(shown.at_ages),
+        "interest": o.parse_interest(shown.interest),
+        "columns": d.parse_columns(layout.columns),
     }
     settings: dict[str, Any] = {
         name: value
@@ -96,13 +84,12 @@ def batch(
         if name not in ("source", "workers", "scheduler", "out", "overwrite")
         and getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
     }
-    with o.open_workers(workers, scheduler) as executor:
+    with pool.open() as executor:
         table = run_batch(source, out, executor=executor, overwrite=overwrite, **settings)
     _show(table)
     counts = ", ".join(f"{n} {status}" for status, n in table["status"].value_counts().items())
     say(f"\n{counts}. Wrote in {out}: {TABLE}, jobs/")
-    if (table["status"] != "ok").any():
-        raise typer.Exit(o.EXIT_DOUBTFUL)
+    finish((table["status"] == "ok").all())
 
 
 def _names(text: str | None) -> list[str]:

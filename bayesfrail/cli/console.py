@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bayesfrail.cli.interrupt import EXIT_INTERRUPTED, INTERRUPTED
 from bayesfrail.errors import BayesfrailError, BayesfrailWarning
+from bayesfrail.interrupt import EXIT_INTERRUPTED, INTERRUPTED
 
 console = Console(markup=False, highlight=False, emoji=False)
 """Standard output, for results."""
@@ -60,6 +60,18 @@ def print_table(
     # A log or a pipe has no width to respect.
     for line in console.render_lines(table, console.options.update(width=200), pad=False):
         say("".join(segment.text for segment in line).rstrip())
+
+
+def print_verdict(result: Any) -> None:
+    """Print the title, the tables, the notes and the verdict of a validation or a calibration."""
+    say(result.title, "bold")
+    for table in result.formatted():
+        say()
+        table = table.reset_index()
+        print_table(list(table.columns), table.to_numpy().tolist())
+    for text in result.notes:
+        say(f"\n{text}")
+    say(f"\n{result.verdict}", "bold")
 
 
 @contextmanager

@@ -3,11 +3,13 @@
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from bayesfrail.cli.console import note
 from bayesfrail.errors import ArgumentError, DataError, DataWarning
 
 if TYPE_CHECKING:
@@ -72,6 +74,12 @@ class Loaded(NamedTuple):
     whole: "MortalityData"
     notes: tuple[str, ...]
 
+    def tell(self) -> "MortalityData":
+        """Print the notes, and return the window to fit."""
+        for text in self.notes:
+            note(text)
+        return self.data
+
 
 def parse_range(flag: str, text: str | None) -> tuple[int, int] | None:
     """Turn '1980-2010' into (1980, 2010), and a single number into a range of one."""
@@ -103,69 +111,72 @@ def parse_columns(pairs: Sequence[str] | None) -> dict[str, str] | None:
     return columns or None
 
 
-def read_data(
-    files: Sequence[Path] | None,
-    *,
-    sex: str | None = None,
-    columns: Sequence[str] | None = None,
-    years: str | None = None,
-    ages: str | None = None,
-    **options: str | None,
-) -> "MortalityData":
-    """Read what the flags name, without choosing a window. No file gives the simulated example.
+@dataclass(frozen=True)
+class FormatFlags:
+    """How to read files whose layout is not plain."""
 
-    `options` are `country`, `population`, `decimal`, `encoding` and `sheet`, as typed.
-    """
-    window: dict[str, Any] = {
-        "years": parse_range("--years", years),
-        "ages": parse_range("--ages", ages),
-    }
-    named = parse_columns(columns)
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    if files:
-        from bayesfrail.data.readers.read import read
-
-        return read(*files, sex=sex, columns=named, **window, **given)
-    if given or named:
-        raise ArgumentError(
-            f"--{next(iter(given), 'column')} applies to data files, but none was given. Name a "
-            "file or a folder, or leave the flag out to use the simulated example."
-        )
-    from bayesfrail.data.example import example_data
-    from bayesfrail.data.readers.vocabulary import standard_sex
-
-    sexes = [standard_sex(name) for name in (sex or "male").split(",")]
-    return example_data(sexes if len(sexes) > 1 else sexes[0]).select(**window)
+    columns: Columns = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+    sheet: Sheet = None
 
 
-def load_data(
-    files: Sequence[Path] | None,
-    *,
-    models: Iterable["Model"] = (),
-    years: str | None = None,
-    ages: str | None = None,
-    **options: Any,
-) -> Loaded:
-    """Read what the flags name and select the window, choosing one to suit the `models`.
+@dataclass(frozen=True)
+class DataFlags(FormatFlags):
+    """Which data a command works on. All but `files` are keywords of `bf.read`, as typed."""
 
-    `options` are those of `read_data`. The notes leave out the window's gaps, of which a fit warns.
-    """
-    year_range, age_range = parse_range("--years", years), parse_range("--ages", ages)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # Each is among the notes as well.
-        try:
-            whole = read_data(files, **options)
-            whole.select(years=year_range)
-        except DataError:
-            if years is None and ages is None:
-                raise
-            # The fault may lie outside the window; if it does not, this raises it again.
-            whole = read_data(files, years=years, ages=ages, **options)
-    window = whole.default_window(*models, years=year_range, ages=age_range)
-    notes = list(whole.notes)
-    if not files:
-        notes.insert(0, "No file given: using the built-in population, which is simulated.")
-    if window.reason:
-        flags = [flag for flag, text in (("--years", years), ("--ages", ages)) if text is None]
-        notes.append(f"{window.reason} Change that with {' and '.join(flags)}.")
-    return Loaded(whole.select(years=window.years, ages=window.ages), whole, tuple(notes))
+    files: Files = None
+    sex: Sex = None
+    country: Country = None
+    population: Population = None
+    years: Years = None
+    ages: Ages = None
+
+    def load(self, models: Iterable["Model"] = ()) -> Loaded:
+        """Read the data and select the window, choosing one to suit the `models`.
+
+        The notes leave out the window's gaps, of which a fit warns.
+        """
+        years, ages = parse_range("--years", self.years), parse_range("--ages", self.ages)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # Each is among the notes as well.
+            try:
+                whole = self._read()
+                whole.select(years=years)
+            except DataError:
+                if years is None and ages is None:
+                    raise
+                # The fault may lie outside the window; if it does not, this raises it again.
+                whole = self._read(years=years, ages=ages)
+        window = whole.default_window(*models, years=years, ages=ages)
+        notes = list(whole.notes)
+        if not self.files:
+            notes.insert(0, "No file given: using the built-in population, which is simulated.")
+        if window.reason:
+            flags = [flag for flag, given in (("--years", years), ("--ages", ages)) if not given]
+            notes.append(f"{window.reason} Change that with {' and '.join(flags)}.")
+        return Loaded(whole.select(years=window.years, ages=window.ages), whole, tuple(notes))
+
+    def _read(self, **window: Any) -> "MortalityData":
+        """Read the files, or return the simulated example if there are none."""
+        flags = vars(self) | {"columns": parse_columns(self.columns)}
+        given = {
+            name: value
+            for name, value in flags.items()
+            if value is not None and name not in ("files", "sex", "years", "ages")
+        }
+        if self.files:
+            from bayesfrail.data.readers.read import read
+
+            return read(*self.files, sex=self.sex, **window, **given)
+        if given:
+            flag = next(iter(given)).removesuffix("s").replace("_", "-")
+            raise ArgumentError(
+                f"--{flag} applies to data files, but none was given. Name a file or a folder, or "
+                "leave the flag out to use the simulated example."
+            )
+        from bayesfrail.data.example import example_data
+        from bayesfrail.data.readers.vocabulary import standard_sex
+
+        sexes = [standard_sex(name) for name in (self.sex or "male").split(",")]
+        return example_data(sexes if len(sexes) > 1 else sexes[0]).select(**window)

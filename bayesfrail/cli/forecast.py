@@ -1,24 +1,49 @@
-"""`bayesfrail forecast`: another forecast from a saved fit."""
+"""`bayesfrail forecast` and `bayesfrail report`: results from a saved fit, without sampling."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesfrail.cli import options as o, results
-from bayesfrail.cli.output import Output
+from bayesfrail.cli import options as o
+from bayesfrail.cli.console import say, step
+from bayesfrail.cli.output import finish, open_folder, rerun_command
+from bayesfrail.errors import ArgumentError, StorageError
+
+if TYPE_CHECKING:
+    from bayesfrail.fitting.result import Fit
+    from bayesfrail.forecasting.result import Forecast
+    from bayesfrail.report.folder import ResultsFolder
+    from bayesfrail.report.summary import Summary
+
+_File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A fit.nc or a forecast.nc.", show_default=False)
+]
+_Horizon = Annotated[
+    int | None,
+    o.option("--horizon", "YEARS", f"Years to forecast. Default: {o.DEFAULT_HORIZON}.", "Forecast"),
+]
+
+
+@dataclass(frozen=True)
+class PathFlags:
+    """How to draw the paths from a saved fit, as keywords of `bf.forecast`."""
+
+    jump_off: o.JumpOff = None
+    samples: o.Samples = None
+    seed: Annotated[
+        int | None, o.option("--seed", "N", "Seed of the paths. Default: the fit's.", "Forecast")
+    ] = None
 
 
 def forecast(
     context: typer.Context,
-    file: o.SavedFile,
+    file: _File,
+    *,
     horizon: o.Horizon = o.DEFAULT_HORIZON,
-    jump_off: o.JumpOff = None,
-    samples: o.Samples = None,
-    seed: o.SavedSeed = None,
-    level: o.Level = o.DEFAULT_LEVEL,
-    at_ages: o.AtAges = None,
-    interest: o.Interest = o.DEFAULT_INTEREST,
-    portfolio: o.PortfolioFile = None,
+    paths: PathFlags,
+    valuation: o.ValuationFlags,
     out: o.Out = Path("forecast"),
     overwrite: o.Overwrite = False,
     save_paths: o.SavePaths = False,
@@ -27,15 +52,94 @@ def forecast(
 
     Example: `bayesfrail forecast results/fit.nc --horizon 80 --interest 2%`
     """
+    from bayesfrail.report.folder import FORECAST_FILES
+
     o.check_horizon(horizon)
-    fit, _ = results.open_saved(file, out)
-    basis = results.read_basis(
-        fit.data, at_ages=at_ages, level=level, interest=interest, portfolio=portfolio
-    )
-    inputs = [file, portfolio, interest]
-    with Output(out, results.FORECAST_FILES, overwrite=overwrite, inputs=inputs) as output:
-        summary = results.summarise_forecast(
-            fit, basis, horizon=horizon, jump_off=jump_off, samples=samples, seed=seed
+    fit, _ = _open_saved(file, out)
+    assumptions = valuation.check(fit.data)
+    inputs = [file, valuation.portfolio, valuation.interest]
+    with open_folder(out, FORECAST_FILES, overwrite=overwrite, inputs=inputs) as folder:
+        summary = summarise_forecast(fit, assumptions, horizon=horizon, **vars(paths))
+        write_results(summary, folder, rerun_command(context), paths=save_paths)
+    finish(fit.diagnostics.converged)
+
+
+def report(
+    context: typer.Context,
+    file: _File,
+    *,
+    horizon: _Horizon = None,
+    paths: PathFlags,
+    valuation: o.ValuationFlags,
+    out: o.Out = Path("report"),
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Write the report and the workbook of a saved fit or forecast, without sampling again.
+
+    Example: `bayesfrail report results/fit.nc --portfolio members.csv`
+    """
+    from bayesfrail.report.folder import REPORT_FILES
+    from bayesfrail.report.summary import summarise
+
+    fit, saved = _open_saved(file, out)
+    flags = {"horizon": horizon, **vars(paths)}
+    given = {name: value for name, value in flags.items() if value is not None}
+    if saved is not None and given:
+        raise ArgumentError(
+            f"{file} is a finished forecast, so --{next(iter(given)).replace('_', '-')} cannot "
+            "apply. Leave the flag out, or make a new one with `bayesfrail forecast`."
         )
-        results.write_everything(summary, output, results.rerun_command(context), paths=save_paths)
-    results.finish(fit)
+    assumptions = valuation.check(fit.data)
+    with open_folder(out, REPORT_FILES, overwrite=overwrite) as folder:
+        if saved is None:
+            summary = summarise_forecast(fit, assumptions, **given)
+        else:
+            summary = summarise(saved, **assumptions)
+        _write_documents(summary, folder, rerun_command(context))
+        say(f"\n{summary}")
+    finish(fit.diagnostics.converged)
+
+
+def summarise_forecast(fit: "Fit", assumptions: dict[str, Any], **settings: Any) -> "Summary":
+    """Forecast with the `settings` of `bf.forecast`, and summarise on these `assumptions`."""
+    from bayesfrail import forecast, summarise
+
+    with step("Forecasting..."):
+        return summarise(forecast(fit, **settings), **assumptions)
+
+
+def write_results(
+    summary: "Summary", folder: "ResultsFolder", command: str, *, paths: bool
+) -> None:
+    """Write every file of a forecast, with its sample `paths` if asked, and print the summary."""
+    from bayesfrail.report.figures import write_fan_chart
+
+    folder.tables(summary, command=command)
+    if paths:
+        summary.forecast.save(folder.path("forecast.nc"))
+    _write_documents(summary, folder, command)
+    write_fan_chart(summary, folder.path("fan_chart.png"))
+    say(f"\n{summary}")
+
+
+def _write_documents(summary: "Summary", folder: "ResultsFolder", command: str) -> None:
+    with step("Writing the report..."):
+        from bayesfrail.report.page import write_report
+        from bayesfrail.report.workbook import write_workbook
+
+        write_report(summary, folder.path("report.html"), command=command)
+        write_workbook(summary, folder.path("forecast.xlsx"), command=command)
+
+
+def _open_saved(file: Path, out: Path) -> tuple["Fit", "Forecast | None"]:
+    """Return the fit in a saved file, and its forecast if the file holds one."""
+    from bayesfrail import Forecast, load
+
+    saved = load(file)
+    other = out.expanduser() / "fit.nc"
+    if other.exists() and not other.parent.samefile(file.expanduser().parent):
+        raise StorageError(
+            f"{out} holds the fit of another run, which these results would seem to belong to. "
+            "Choose another --out."
+        )
+    return (saved.fit, saved) if isinstance(saved, Forecast) else (saved, None)

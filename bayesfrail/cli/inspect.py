@@ -1,6 +1,6 @@
 """`bayesfrail inspect`: show what was understood of some data files."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from bayesfrail.cli import data_options as d, options as o
 from bayesfrail.cli.console import say
@@ -13,17 +13,8 @@ _MODEL = "Show the window that suits this preset or model file."
 
 
 def inspect(
-    files: d.Files = None,
-    sex: d.Sex = None,
-    country: d.Country = None,
-    population: d.Population = None,
-    years: d.Years = None,
-    ages: d.Ages = None,
+    source: d.DataFlags,
     model: Annotated[str, o.option("--model", "NAME", _MODEL, "Data")] = o.DEFAULT_MODEL,
-    columns: d.Columns = None,
-    decimal: d.Decimal = None,
-    encoding: d.Encoding = None,
-    sheet: d.Sheet = None,
 ) -> None:
     """Show what is understood of data files, and the window that a run would fit."""
     from bayesfrail.data import checks, display
@@ -31,16 +22,15 @@ def inspect(
     from bayesfrail.data.readers.table_contents import IncompleteError, survey
 
     models = [o.load_model(model)]
-    layout: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
-    choice = {"sex": sex, "country": country, "population": population}
     try:
-        if files:
-            named = d.parse_columns(columns)
-            for table in survey(files, country=country, columns=named, **layout).tables:
+        if source.files:
+            layout = {name: getattr(source, name) for name in ("decimal", "encoding", "sheet")}
+            named = d.parse_columns(source.columns)
+            for table in survey(
+                source.files, country=source.country, columns=named, **layout
+            ).tables:
                 say(text_table(table.name, inspection.describe(table)) + "\n")
-        loaded = d.load_data(
-            files, models=models, years=years, ages=ages, columns=columns, **choice, **layout
-        )
+        loaded = source.load(models)
     except IncompleteError as error:
         say(f"To go on: {error}")
         return

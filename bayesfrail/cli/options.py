@@ -1,7 +1,8 @@
-"""The options that several commands share, and their defaults. Data options have their own file."""
+"""The flags that several commands share, and their defaults. Data flags have their own file."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, make_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,17 +10,17 @@ import typer
 
 from bayesfrail import limits
 from bayesfrail.errors import ArgumentError
+from bayesfrail.fitting.options import DEFAULT_SEED, FLAGS, fit_keywords
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from bayesfrail.data.mortality_data import MortalityData
     from bayesfrail.model.model import Model
 
 DEFAULT_MODEL = "recommended"
+DEFAULT_CHECKED_MODEL = "lee-carter-gamma"
 DEFAULT_HORIZON = 50
-DEFAULT_SEED = 1
-DEFAULT_LEVEL = 0.9
-DEFAULT_INTEREST = "0.03"
 
 EXIT_DOUBTFUL = 3
 """The results were written, but a fit did not converge, a job failed or a check was not met."""
@@ -32,62 +33,29 @@ def option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
 
 _MODEL = "A preset from `bayesfrail models`, or a TOML model file."
 _FRAILTY = "none, gamma, inverse-gaussian or stable. Set the variance: gamma:0.73, gamma:skill."
-_METHOD = "nuts (full posterior), map (its mode) or mle (maximum likelihood)."
+_SHOCK_YEARS = "Years to keep out of the trend, as in 2020-2022."
 _JUMP_OFF = "Start from the model, fitted, observed or smoothed rates. Default: as the model says."
-_INTEREST = "A yearly rate, or a CSV file of term and rate."
+_ORIGINS = "Last fitted years: 1990,2000, or 1980-2000/5 for every fifth."
+_INTEREST = "A yearly rate, or a file of term and rate."
 
 ModelName = Annotated[str, option("--model", "NAME", _MODEL, "Model")]
 ModelNames = Annotated[
     list[str] | None, option("--model", "NAME", f"{_MODEL} Repeatable.", "Model")
 ]
 Frailty = Annotated[str | None, option("--frailty", "LAW", _FRAILTY, "Model")]
-ShockYears = Annotated[
-    str | None,
-    option("--shock-years", "YEARS", "Years to keep out of the trend, as in 2020-2022.", "Model"),
-]
-
-_ORIGINS = "Last fitted years: 1990,2000, or 1980-2000/5 for every fifth."
 Origins = Annotated[str | None, option("--origins", "YEARS", _ORIGINS, "Data")]
 Window = Annotated[int | None, option("--window", "N", "Years to fit, up to each origin.", "Data")]
-
-Method = Annotated[str, option("--method", "METHOD", _METHOD, "Fit")]
-Priors = Annotated[str, option("--priors", "KIND", "default, or flat with --method map.", "Fit")]
-Draws = Annotated[int | None, option("--draws", "N", "Draws per chain. Default: 1000.", "Fit")]
-Tune = Annotated[int | None, option("--tune", "N", "Tuning steps per chain.", "Fit")]
-Chains = Annotated[int | None, option("--chains", "N", "Number of chains. Default: 4.", "Fit")]
-TargetAccept = Annotated[
-    float | None, option("--target-accept", "P", "Acceptance rate; raise it on divergences.", "Fit")
-]
-Cores = Annotated[
-    int | None, option("--cores", "N", "Chains at a time. Default: all cores.", "Fit")
-]
-Seed = Annotated[int, option("--seed", "N", "The same seed gives the same result.", "Fit")]
-
 Horizon = Annotated[int, option("--horizon", "YEARS", "Years to forecast.", "Forecast")]
-JumpOff = Annotated[
-    str | None,
-    option("--jump-off", "RATES", _JUMP_OFF, "Forecast"),
-]
+JumpOff = Annotated[str | None, option("--jump-off", "RATES", _JUMP_OFF, "Forecast")]
 Samples = Annotated[
     int | None, option("--samples", "N", "Forecast paths. Default: one per draw.", "Forecast")
 ]
-SavedFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A fit.nc or a forecast.nc.", show_default=False)
-]
-SavedSeed = Annotated[
-    int | None, option("--seed", "N", "Seed of the paths. Default: the fit's.", "Forecast")
-]
-
-Level = Annotated[float, option("--level", "P", "Probability of the intervals.", "Valuation")]
 AtAges = Annotated[
     list[str] | None,
     option("--at-age", "AGE", "Age to report on; the first leads. Repeatable.", "Valuation"),
 ]
 Interest = Annotated[str, option("--interest", "RATE", _INTEREST, "Valuation")]
-PortfolioFile = Annotated[
-    Path | None, option("--portfolio", "FILE", "Value this CSV of ages and amounts.", "Valuation")
-]
-
+Level = Annotated[float, option("--level", "P", "Probability of the intervals.", "Valuation")]
 Out = Annotated[Path, option("--out", "DIR", "Folder for the results.", "Output")]
 OptionalOut = Annotated[Path | None, option("--out", "DIR", "Folder for the results.", "Output")]
 Overwrite = Annotated[bool, option("--overwrite", None, "Replace earlier results.", "Output")]
@@ -95,19 +63,100 @@ SavePaths = Annotated[
     bool, option("--save-paths", None, "Also write every path, in forecast.nc.", "Output")
 ]
 
-Workers = Annotated[
-    int | None, option("--workers", "N", "Local processes. Default: one per core.", "Workers")
-]
-Scheduler = Annotated[
-    str | None, option("--scheduler", "ADDRESS", "Run on this Dask cluster instead.", "Workers")
-]
+
+@dataclass(frozen=True)
+class ModelFlags:
+    """Changes to the model that --model names, as keywords of `load_model`."""
+
+    frailty: Frailty = None
+    shock_years: Annotated[str | None, option("--shock-years", "YEARS", _SHOCK_YEARS, "Model")] = (
+        None
+    )
+    jump_off: JumpOff = None
+
+
+@dataclass(frozen=True)
+class SummaryFlags:
+    """What a summary shows."""
+
+    level: Level = 0.9
+    at_ages: AtAges = None
+    interest: Interest = "0.03"
+
+
+@dataclass(frozen=True)
+class ValuationFlags(SummaryFlags):
+    """What a summary shows, with the pensions to value."""
+
+    portfolio: Annotated[
+        Path | None, option("--portfolio", "FILE", "Value this table of pensions.", "Valuation")
+    ] = None
+
+    def check(self, data: "MortalityData") -> dict[str, Any]:
+        """Check the flags against `data`, and return them as keywords for `summarise`."""
+        from bayesfrail.report.assumptions import choose_assumptions
+        from bayesfrail.valuation.portfolio import Portfolio
+
+        keywords: dict[str, Any] = {
+            "ages": parse_ages(self.at_ages),
+            "level": self.level,
+            "interest": parse_interest(self.interest),
+            "portfolio": self.portfolio and Portfolio.read(self.portfolio),
+        }
+        choose_assumptions(data, **keywords)
+        return keywords
+
+
+@dataclass(frozen=True)
+class WorkerFlags:
+    """Where many fits run."""
+
+    workers: Annotated[
+        int | None, option("--workers", "N", "Local processes. Default: one per core.", "Workers")
+    ] = None
+    scheduler: Annotated[
+        str | None, option("--scheduler", "ADDRESS", "Run on this Dask cluster instead.", "Workers")
+    ] = None
+
+    def open(self) -> AbstractContextManager["Executor | None"]:
+        """Open the executor that the flags ask for."""
+        from bayesfrail.batching.workers import open_executor
+
+        return open_executor(workers=self.workers, scheduler=self.scheduler)
+
+
+def fit_flags(names: Iterable[str]) -> Any:
+    """Return a group with a flag for each of these options of a fit; see `fit_settings`."""
+    flags = []
+    for name in names:
+        kind, about, default = FLAGS[name].type, FLAGS[name].metadata, FLAGS[name].default
+        if about["sampler"]:
+            kind, default = kind | None, None  # type: ignore[operator]
+        flag = option(f"--{name.replace('_', '-')}", about["metavar"], about["help"], "Fit")
+        flags.append((name, Annotated[kind, flag], DEFAULT_SEED if name == "seed" else default))
+    return make_dataclass("FitFlags", flags, frozen=True)
+
+
+if TYPE_CHECKING:
+    FitFlags = JobFitFlags = SeedFlag = SamplerFlags = Any
+else:
+    FitFlags = fit_flags(FLAGS)
+    JobFitFlags = fit_flags(name for name in FLAGS if name != "cores")
+    SamplerFlags = fit_flags(["draws", "chains", "seed"])
+    SeedFlag = fit_flags(["seed"])
+
+
+def fit_settings(flags: Any) -> dict[str, Any]:
+    """Check a group from `fit_flags` at once, and return the flags in use as keywords for `fit`."""
+    check_seed(flags.seed)
+    return fit_keywords(**vars(flags))
 
 
 def load_model(name: str, **changes: Any) -> "Model":
-    """Return the model that --model names, with the `frailty`, `jump_off` and `shock_years`."""
-    from bayesfrail.batching.choices import choose_model
+    """Return the model that --model names, with the changes that `ModelFlags` lists."""
+    from bayesfrail.batching.parse_settings import parse_model
 
-    return choose_model(name, **changes)
+    return parse_model(name, **changes)
 
 
 def load_models(names: Sequence[str], **changes: Any) -> dict[str, "Model"]:
@@ -122,31 +171,11 @@ def load_models(names: Sequence[str], **changes: Any) -> dict[str, "Model"]:
     return models
 
 
-def fit_settings(
-    *,
-    method: str = "nuts",
-    priors: str = "default",
-    seed: int = DEFAULT_SEED,
-    draws: int | None = None,
-    tune: int | None = None,
-    chains: int | None = None,
-    cores: int | None = None,
-    target_accept: float | None = None,
-) -> dict[str, Any]:
-    """Check the flags of a fit at once, and return those in use as keywords for `fit`."""
-    from bayesfrail.batching.choices import choose_settings
-
-    sampler = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-    return choose_settings(
-        method=method, priors=priors, seed=check_seed(seed), cores=cores, **sampler
-    )
-
-
 def parse_origins(text: str | None) -> tuple[int, ...] | None:
     """Return the years that --origins lists."""
-    from bayesfrail.batching.choices import choose_years
+    from bayesfrail.batching.parse_settings import parse_years
 
-    return None if text is None else choose_years("--origins", text)
+    return None if text is None else parse_years("--origins", text)
 
 
 def parse_ages(texts: Sequence[str] | None) -> list[int] | None:
@@ -160,9 +189,9 @@ def parse_ages(texts: Sequence[str] | None) -> list[int] | None:
 
 def parse_interest(text: str) -> Any:
     """Return the flat rate or the yield curve that --interest gives."""
-    from bayesfrail.batching.choices import choose_interest
+    from bayesfrail.batching import parse_settings
 
-    return choose_interest(text)
+    return parse_settings.parse_interest(text)
 
 
 def check_seed(seed: int) -> int:
@@ -173,12 +202,3 @@ def check_seed(seed: int) -> int:
 def check_horizon(horizon: int) -> int:
     """Return the value of --horizon, if it is within the limit."""
     return limits.whole_number("--horizon", horizon, 1, limits.MAX_HORIZON)
-
-
-@contextmanager
-def open_workers(workers: int | None, scheduler: str | None) -> Iterator["Executor | None"]:
-    """Open the executor that --workers or --scheduler asks for."""
-    from bayesfrail.batching.workers import open_executor
-
-    with open_executor(workers=workers, scheduler=scheduler) as executor:
-        yield executor

@@ -7,7 +7,7 @@ import typer
 
 from bayesfrail.cli import options as o
 from bayesfrail.cli.console import note, print_table, say, step
-from bayesfrail.cli.output import Output
+from bayesfrail.cli.output import open_folder
 from bayesfrail.errors import DataError
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def reproduce(
     from bayesfrail.evaluation.paper_reproduction import Reproduction
     from bayesfrail.report.plots.paper import FIGURES
 
-    with Output(out, _FILES, overwrite=overwrite) as output:
+    with open_folder(out, _FILES, overwrite=overwrite) as folder:
         paper = Reproduction(_read(hmd_dir))
         with step("Fitting the paper's models..."):
             estimates, claims = paper.estimates(), paper.claims()
@@ -47,9 +47,9 @@ def reproduce(
         )
         with step("Drawing the figures..."):
             for name, draw in FIGURES.items():
-                draw(paper).savefig(output.path(f"reproduce_{name}.png"), dpi=130)
-        output.csv("reproduce_claims.csv", claims)
-        output.csv("reproduce_estimates.csv", estimates)
+                draw(paper).savefig(folder.path(f"reproduce_{name}.png"), dpi=130)
+        folder.csv("reproduce_claims.csv", claims)
+        folder.csv("reproduce_estimates.csv", estimates)
 
 
 def _read(folder: Path) -> "MortalityData":

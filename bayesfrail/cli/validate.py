@@ -1,14 +1,12 @@
 """`bayesfrail validate`: the paper's algorithm, MAP and the posterior, side by side."""
 
-from contextlib import ExitStack
+from contextlib import nullcontext
 from typing import Annotated
 
-import typer
-
-from bayesfrail.cli import data_options as d, options as o
-from bayesfrail.cli.console import note
-from bayesfrail.cli.output import Output
-from bayesfrail.cli.verdicts import DEFAULT_MODEL, print_verdict
+from bayesfrail.cli import options as o
+from bayesfrail.cli.console import print_verdict
+from bayesfrail.cli.data_options import DataFlags
+from bayesfrail.cli.output import finish, open_folder
 from bayesfrail.errors import ArgumentError
 
 _FILES = ("validate_estimates.csv", "validate_checks.csv", "validate.json")
@@ -18,24 +16,14 @@ Tolerances = Annotated[list[str] | None, o.option("--tolerance", "NAME=X", _TOLE
 
 
 def validate(
-    files: d.Files = None,
-    sex: d.Sex = None,
-    country: d.Country = None,
-    population: d.Population = None,
-    years: d.Years = None,
-    ages: d.Ages = None,
-    model: o.ModelName = DEFAULT_MODEL,
+    *,
+    source: DataFlags,
+    model: o.ModelName = o.DEFAULT_CHECKED_MODEL,
     frailty: o.Frailty = None,
     tolerance: Tolerances = None,
-    draws: o.Draws = None,
-    chains: o.Chains = None,
-    seed: o.Seed = o.DEFAULT_SEED,
+    fitting: o.SamplerFlags,
     out: o.OptionalOut = None,
     overwrite: o.Overwrite = False,
-    columns: d.Columns = None,
-    decimal: d.Decimal = None,
-    encoding: d.Encoding = None,
-    sheet: d.Sheet = None,
 ) -> None:
     """Check that maximum likelihood, MAP and the posterior agree.
 
@@ -44,30 +32,23 @@ def validate(
     from bayesfrail.evaluation import validation, validation_checks
 
     limits = validation_checks.tolerances(dict(map(_parse_tolerance, tolerance or ())))
-    settings = o.fit_settings(seed=seed, draws=draws, chains=chains)
-    sampler = {name: settings[name] for name in ("seed", "draws", "chains") if name in settings}
+    sampler = o.fit_settings(fitting)
+    del sampler["method"]
     chosen = o.load_model(model, frailty=frailty)
-    which = {"sex": sex, "country": country, "population": population, "years": years, "ages": ages}
-    how = {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    with ExitStack() as stack:
-        if out is not None:
-            output = stack.enter_context(
-                Output(out, _FILES, overwrite=overwrite, inputs=files or ())
-            )
-        data, _, notes = d.load_data(files, models=[chosen], **which, **how)  # type: ignore[arg-type]
-        for text in notes:
-            note(text)
+    inputs = source.files or ()
+    opened = open_folder(out, _FILES, overwrite=overwrite, inputs=inputs) if out else nullcontext()
+    with opened as folder:
+        data = source.load([chosen]).tell()
         result = validation.validate(chosen, data, tolerances=limits, **sampler)
         print_verdict(result)
-        if out is not None:
-            output.csv("validate_estimates.csv", result.table.reset_index())
-            output.csv("validate_checks.csv", result.checks)
-            record = {"title": result.title, "passed": result.passed, "seed": seed}
+        if folder is not None:
+            folder.csv("validate_estimates.csv", result.table.reset_index())
+            folder.csv("validate_checks.csv", result.checks)
+            record = {"title": result.title, "passed": result.passed, "seed": fitting.seed}
             differences = result.differences.to_dict("index")
             details = {"tolerances": limits, "differences": differences, "notes": result.notes}
-            output.json("validate.json", record | details)
-    if not result.passed:
-        raise typer.Exit(o.EXIT_DOUBTFUL)
+            folder.json("validate.json", record | details)
+    finish(result.passed)
 
 
 def _parse_tolerance(text: str) -> tuple[str, float]:

@@ -7,6 +7,9 @@ from typing import Any
 from bayesfrail import limits
 from bayesfrail.errors import ArgumentError, require_choice
 
+DEFAULT_SEED = 1
+"""The seed of a command or a plan that names none."""
+
 
 def _flag(default: Any, metavar: str, text: str, *, sampler: bool = False) -> Any:
     """Declare an option that is also a flag and a key of a plan. Only NUTS uses a `sampler` one."""
@@ -23,7 +26,7 @@ class Options:
     priors: str = _flag("default", "KIND", "default, or flat with --method map.")
     estimator: str | None = None
     algorithm: str = "profile"
-    seed: int = _flag(1, "N", "The same seed gives the same result.")
+    seed: int = _flag(0, "N", "The same seed gives the same result.")
     draws: int = _flag(1000, "N", "Draws per chain. Default: 1000.", sampler=True)
     tune: int | None = _flag(None, "N", "Tuning steps per chain.", sampler=True)
     chains: int = _flag(4, "N", "Number of chains. Default: 4.", sampler=True)
@@ -71,7 +74,7 @@ def fit_keywords(**given: Any) -> dict[str, Any]:
 
     None stands for an option that was left out. The method and the seed are always returned.
     """
-    keywords = {"method": Options.method, "seed": Options.seed}
+    keywords = {"method": Options.method, "seed": DEFAULT_SEED}
     keywords |= {name: value for name, value in given.items() if value is not None}
     if keywords.get("priors") == Options.priors:
         del keywords["priors"]

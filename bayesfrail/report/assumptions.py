@@ -20,7 +20,7 @@ PENSION_AGES = (60, 65, 80)
 
 
 @dataclass(frozen=True)
-class Basis:
+class Assumptions:
     """Choices that are known to suit the data.
 
     Attributes:
@@ -51,14 +51,14 @@ class Basis:
         return f"{100 * self.level:.6g}%"
 
 
-def choose_basis(
+def choose_assumptions(
     data: MortalityData,
     *,
     ages: int | Sequence[int] | None = None,
     level: float = 0.9,
     interest: Interest = 0.03,
     portfolio: Portfolio | pd.DataFrame | PathLike | None = None,
-) -> Basis:
+) -> Assumptions:
     """Check the arguments of `summarise` against the data, which needs no fit."""
     interval_ends(level)
     first, end = int(data.ages[0]), table_end(data)
@@ -79,4 +79,6 @@ def choose_basis(
         portfolio.check_ages(first, end)
         portfolio.places(data.populations, data.sex)
     cohort = tuple(sorted(chosen)) if end >= MAX_AGE else ()
-    return Basis(age, tuple(sorted(period)), cohort, end, level, as_curve(interest), portfolio)
+    return Assumptions(
+        age, tuple(sorted(period)), cohort, end, level, as_curve(interest), portfolio
+    )

@@ -91,14 +91,18 @@ def pictures(summary: Summary) -> dict[str, list[Picture]]:
 
 def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, str, str]]:
     """Yield each figure's section, plot, whether it is by population, title and caption."""
-    forecast, basis, results = summary.forecast, summary.basis, summary.results
-    fit, level, shade = forecast.fit, basis.level, f"Shading is the {basis.percent} interval."
+    forecast, assumptions, results = summary.forecast, summary.assumptions, summary.results
+    fit, level, shade = (
+        forecast.fit,
+        assumptions.level,
+        f"Shading is the {assumptions.percent} interval.",
+    )
     draw: Callable[..., Axes] = partial(_fan, summary)
     caption = "Dots are observed, and the dotted line is the end of the data."
     if forecast.paths.jump_off in ("observed", "smoothed"):
         caption += " The forecast starts from the observed rates, not from the fit."
     caption += " Grey years are left out as shocks." * bool(fit.formula.shock_years)
-    yield "answer", draw, False, f"Period {basis.measure}", caption
+    yield "answer", draw, False, f"Period {assumptions.measure}", caption
     if results.valuation is not None:
         draw = partial(plots.portfolio_value, results.valuation)
         yield "portfolio", draw, False, "Value over the paths", ""
@@ -122,7 +126,7 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Callable[..., Axes], bool, st
             yield "parameters", draw, False, f"Parameter {name}", _about(fit, name)
     if results.effect is not None:
         gain = results.effect["difference"]
-        draw = partial(drivers.draw_effect, fit=fit, gain=gain, age=basis.age, level=level)
+        draw = partial(drivers.draw_effect, fit=fit, gain=gain, age=assumptions.age, level=level)
         caption = f"The two models meet the same future shocks. {shade}"
         yield "frailty", draw, False, "What frailty adds", caption
     caption = "Forecast lines leave out year-to-year noise."
@@ -155,9 +159,9 @@ def _about(fit: Fit, name: str) -> str:
 
 
 def _fan(summary: Summary, ax: Axes) -> Axes:
-    basis = summary.basis
+    assumptions = summary.assumptions
     return fan_charts.draw_fan(
-        ax, summary.forecast.fit, summary.results.period, basis.age, basis.level
+        ax, summary.forecast.fit, summary.results.period, assumptions.age, assumptions.level
     )
 
 

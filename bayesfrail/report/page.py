@@ -10,11 +10,9 @@ from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.forecasting.headline_figures import by_population, interval
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report import provenance, summary_tables, trust_checks
-from bayesfrail.report.figures import MOST_POPULATIONS, pictures, write_fan_chart
+from bayesfrail.report.figures import MOST_POPULATIONS, pictures
 from bayesfrail.report.summary import Summary, as_summary
 from bayesfrail.valuation.result import money
-
-__all__ = ["write_fan_chart", "write_report"]
 
 
 def write_report(
@@ -46,7 +44,7 @@ def write_report(
 
 
 def _context(summary: Summary, command: str | None) -> dict[str, Any]:
-    forecast, basis, results = summary.forecast, summary.basis, summary.results
+    forecast, assumptions, results = summary.forecast, summary.assumptions, summary.results
     fit = forecast.fit
     curves = {
         n: summary_tables.describe_prior(p)
@@ -56,7 +54,7 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
     misfit = fit.extras.get("misfit", xr.Dataset())
     return {
         "summary": summary,
-        "basis": basis,
+        "assumptions": assumptions,
         "fit": fit,
         "data": fit.data,
         "years": summary.years,
@@ -67,11 +65,11 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         "sources": results.sources,
         "pictures": pictures(summary),
         "most_populations": MOST_POPULATIONS,
-        "scalars": summary_tables.scalars(fit, basis.level),
+        "scalars": summary_tables.scalars(fit, assumptions.level),
         "misfit_scales": {name: float(v) for name, v in misfit.items() if v.ndim == 0},
         "other_priors": curves if summary_tables.has_priors(fit) else {},
         "has_priors": summary_tables.has_priors(fit),
-        "assumptions": provenance.assumptions(summary),
+        "conventions": provenance.conventions(summary),
         "origins": provenance.origins(summary),
         "files": provenance.files(summary),
         "command": command or provenance.rerun(summary),
@@ -80,13 +78,13 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
 
 def _group(summary: Summary, name: str) -> dict[str, Any]:
     """Return one population's figures, each as a median and the text of its interval."""
-    basis, results = summary.basis, summary.results
+    assumptions, results = summary.assumptions, summary.results
 
     def own(values: xr.DataArray) -> xr.DataArray:
         return dict(by_population(values))[name]
 
     def cell(draws: xr.DataArray) -> tuple[str, str]:
-        median, _, ends = interval(draws, basis.level).partition(" (")
+        median, _, ends = interval(draws, assumptions.level).partition(" (")
         return median.replace("not available", "–"), ends.removesuffix(")")
 
     def by_age(values: xr.DataArray) -> dict[int, tuple[str, str]]:
@@ -104,7 +102,7 @@ def _group(summary: Summary, name: str) -> dict[str, Any]:
         group["effect"] = float(own(results.effect["difference"]).isel(year=-1).median())
     if results.shares is not None:
         shares = own(results.shares["share"]).sel(year=summary.years).fillna(0)
-        ahead = own(results.period["forecast"]).sel(age=basis.age, year=summary.years)
+        ahead = own(results.period["forecast"]).sel(age=assumptions.age, year=summary.years)
         group["shares"] = dict(zip(shares["source"].values, shares.values.tolist(), strict=True))
         group["deviations"] = ahead.std("sample").values.tolist()
     return group

@@ -13,24 +13,24 @@ _JUMP_OFFS = {
 }
 
 
-def assumptions(summary: Summary) -> dict[str, str]:
+def conventions(summary: Summary) -> dict[str, str]:
     """Return the conventions behind the figures, by heading."""
-    forecast, basis, cohort = summary.forecast, summary.basis, summary.results.cohort
+    forecast, assumptions, cohort = summary.forecast, summary.assumptions, summary.results.cohort
     data, jump_off = forecast.fit.data, forecast.paths.jump_off
     first, last = map(int, data.ages[[0, -1]])
     facts = {
         "Jump-off": _JUMP_OFFS[jump_off].format(year=data.years[forecast.fit.formula.last_counted]),
         "Life table": "The force of mortality is constant within each year of age, so q = 1 − "
-        f"exp(−m). Nothing is counted after exact age {basis.end}."
+        f"exp(−m). Nothing is counted after exact age {assumptions.end}."
         + " Infant deaths fall early in the year, by Andreev and Kingkade's rule."
         * (first == 0),
     }
-    if data.open_age is not None and last < basis.end:
+    if data.open_age is not None and last < assumptions.end:
         facts["Oldest ages"] = (
             f"The open group {last}+ is split into single ages along a logistic curve that keeps "
             "its life expectancy."
         )
-    elif last + 1 < basis.end:
+    elif last + 1 < assumptions.end:
         facts["Oldest ages"] = (
             f"Above age {last}, each path's rates follow a logistic curve fitted to its ages "
             f"{max(first, last - BASE_AGES + 1)}–{last}. Error in the shape of that curve is in no "
@@ -38,19 +38,20 @@ def assumptions(summary: Summary) -> dict[str, str]:
         )
     if cohort is not None:
         if "Oldest ages" in facts:
-            share = float(cohort["beyond_data"].sel(age=basis.age).mean())
+            share = float(cohort["beyond_data"].sel(age=assumptions.age).mean())
             facts["Oldest ages"] += (
-                f" Ages above {last} hold {share:.1%} of the cohort life expectancy at {basis.age}."
+                f" Ages above {last} hold {share:.1%} of the cohort life expectancy at "
+                f"{assumptions.age}."
             )
         facts["Annuities"] = (
             f"1 a year, paid yearly in advance for life, without increases or expenses, "
-            f"discounted at {basis.interest.describe()}."
+            f"discounted at {assumptions.interest.describe()}."
         )
-        youngest = min(basis.cohort_ages)
-        if basis.portfolio is not None:
-            youngest = min(youngest, int(basis.portfolio.members["age"].min()))
+        youngest = min(assumptions.cohort_ages)
+        if assumptions.portfolio is not None:
+            youngest = min(youngest, int(assumptions.portfolio.members["age"].min()))
         needed = int(forecast.years[0]) + MAX_AGE - 1 - youngest
-        facts["Cohorts"] = f"Each is followed to age {basis.end}." + (
+        facts["Cohorts"] = f"Each is followed to age {assumptions.end}." + (
             f" For that the same paths are run on from {forecast.years[-1]} to {needed}."
         ) * bool(needed > forecast.years[-1])
     return facts
@@ -83,7 +84,7 @@ def origins(summary: Summary) -> dict[str, str]:
 
 def files(summary: Summary) -> list[tuple[str, str]]:
     """Return the name and the SHA-256 digest of each input file."""
-    fit, portfolio = summary.forecast.fit, summary.basis.portfolio
+    fit, portfolio = summary.forecast.fit, summary.assumptions.portfolio
     found = [*fit.data.sources, *(fit.history.sources if fit.history else ())]
     named = [(portfolio.name, portfolio.sha256)] if portfolio and portfolio.sha256 else []
     return list(dict.fromkeys([*((name, digest) for name, digest in found), *named]))
@@ -91,24 +92,24 @@ def files(summary: Summary) -> list[tuple[str, str]]:
 
 def rerun(summary: Summary) -> str:
     """Return Python that makes the summary again from the data and the model file."""
-    forecast, basis = summary.forecast, summary.basis
-    fit, paths, curve = forecast.fit, forecast.paths, basis.interest
+    forecast, assumptions = summary.forecast, summary.assumptions
+    fit, paths, curve = forecast.fit, forecast.paths, assumptions.interest
     options = {"method": fit.method, "seed": fit.seed}
     if fit.settings.get("priors") == "flat":
         options["priors"] = "flat"
     if fit.method == "nuts":
         options |= {"chains": fit.posterior.sizes["chain"], "draws": fit.posterior.sizes["draw"]}
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
-    ages = [basis.age, *(age for age in basis.period_ages if age != basis.age)]
+    ages = [assumptions.age, *(age for age in assumptions.period_ages if age != assumptions.age)]
     flat = len(set(curve.rates)) == 1
     interest = curve.rates[0] if flat else dict(zip(curve.terms, curve.rates, strict=True))
-    portfolio = f", portfolio={basis.portfolio.name!r}" if basis.portfolio else ""
+    portfolio = f", portfolio={assumptions.portfolio.name!r}" if assumptions.portfolio else ""
     return (
         "# data: the files, years and ages listed; model.toml: the model file shown\n"
         f"fit = bf.fit(bf.Model.load('model.toml'), data, {arguments}"
         f"{', history=history' * (fit.history is not None)})\n"
         f"forecast = bf.forecast(fit, {paths.horizon}, seed={paths.seed}, "
         f"samples={forecast.samples}, jump_off={paths.jump_off!r}, noise={tuple(paths.noise)})\n"
-        f"summary = bf.summarise(forecast, ages={ages}, level={basis.level}, "
+        f"summary = bf.summarise(forecast, ages={ages}, level={assumptions.level}, "
         f"interest={interest}{portfolio})"
     )

@@ -16,7 +16,7 @@ from bayesfrail.forecasting.headline_figures import by_population, expectancy_na
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.frailty import PREFIX
 from bayesfrail.report import summary_tables, trust_checks
-from bayesfrail.report.assumptions import Basis, choose_basis
+from bayesfrail.report.assumptions import Assumptions, choose_assumptions
 from bayesfrail.report.summary_draws import Results, compute
 from bayesfrail.valuation.interest import Interest
 from bayesfrail.valuation.portfolio import Portfolio
@@ -30,11 +30,11 @@ class Summary:
 
     Attributes:
         forecast: What is summarised.
-        basis, results: The choices made and the draws computed. Not part of the stable API.
+        assumptions, results: The choices made and the draws computed. Not part of the stable API.
     """
 
     forecast: Forecast
-    basis: Basis
+    assumptions: Assumptions
     results: Results
 
     @cached_property
@@ -50,17 +50,16 @@ class Summary:
     @property
     def years(self) -> list[int]:
         """The years shown: 1, 10, 25 and 50 years ahead if the forecast has them, and its last."""
-        years = self.forecast.years.tolist()
-        return [years[ahead - 1] for ahead in (1, 10, 25, 50) if ahead < len(years)] + years[-1:]
+        return self.results.years
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tidy tables: "rates", "life_expectancy", and those of the other figures that apply."""
-        return summary_tables.tables(self)
+        return summary_tables.tables(self.results)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the summary as plain values, for JSON."""
-        return summary_tables.plain(self)
+        return summary_tables.plain(self.results, self.checks, self.notes)
 
     def row(self) -> dict[str, Any]:
         """Return the headline figures in one flat dictionary, for a table of many forecasts.
@@ -68,17 +67,17 @@ class Summary:
         The life expectancy is the period one of the last `year`. With several populations, each
         figure's name ends in the population's.
         """
-        basis, cohort, year = self.basis, self.results.cohort, self.years[-1]
+        assumptions, cohort, year = self.assumptions, self.results.cohort, self.years[-1]
         row: dict[str, Any] = {"verdict": trust_checks.overall(self.checks).status}
         for scalar in self.forecast.fit.formula.frailty_scalars:
             row[scalar.name] = float(self.forecast.fit.estimates[scalar.name])
-        row |= {"age": basis.age, "max_age": basis.end, "year": year}
+        row |= {"age": assumptions.age, "max_age": assumptions.end, "year": year}
         draws = {"life_expectancy": self.results.period["forecast"].sel(year=year)}
         if cohort is not None:
             draws["annuity"] = cohort["annuity"]
         for quantity, values in draws.items():
-            for name, one in by_population(values.sel(age=basis.age)):
-                figures = summary_tables.spread(one, basis.level)
+            for name, one in by_population(values.sel(age=assumptions.age)):
+                figures = summary_tables.spread(one, assumptions.level)
                 for end, key in (("", "median"), ("_lower", "lower"), ("_upper", "upper")):
                     row[quantity + end + (name and f"_{name}")] = figures[key]
         return row
@@ -99,7 +98,7 @@ class Summary:
         return f"Mortality forecast: {self.forecast.fit.data.label}"
 
     def _facts(self) -> dict[str, str]:
-        forecast, basis, results = self.forecast, self.basis, self.results
+        forecast, assumptions, results = self.forecast, self.assumptions, self.results
         fit, data, first = forecast.fit, forecast.fit.data, self.years[0]
         facts = {
             "data": f"{data.years[0]}–{data.years[-1]}, ages {data.ages[0]}–{data.ages[-1]}"
@@ -107,33 +106,35 @@ class Summary:
             "model": f"{fit.model.name or 'unnamed'}, {trust_checks.METHODS[fit.method]}",
             "diagnostics": str(fit.diagnostics),
         }
-        for row in summary_tables.scalars(fit, basis.level):
+        for row in summary_tables.scalars(fit, assumptions.level):
             if row["name"].startswith(PREFIX):
                 text = f"{row['estimate']:.3f}" + " (fixed)" * row["fixed"]
                 if row["lower"] is not None:
                     ends = f"{row['lower']:.3f} to {row['upper']:.3f}"
-                    text += f" (mean; {basis.percent} interval {ends})"
+                    text += f" (mean; {assumptions.percent} interval {ends})"
                 facts[row["name"].replace("_", " ")] = text
         facts["forecast"] = (
             f"{first}–{self.years[-1]}, {forecast.samples:,} paths, seed {forecast.paths.seed}; "
-            f"medians and {basis.percent} intervals"
+            f"medians and {assumptions.percent} intervals"
         )
         period = results.period
-        last = period["observed"].sel(age=basis.age).isel(year=-1)
-        lines = [f"{basis.measure}, in years", *self._lines(last, f"{first - 1} observed")]
+        last = period["observed"].sel(age=assumptions.age).isel(year=-1)
+        lines = [f"{assumptions.measure}, in years", *self._lines(last, f"{first - 1} observed")]
         for year in self.years:
-            lines += self._lines(period["forecast"].sel(age=basis.age, year=year), str(year))
-        for age in basis.period_ages:
-            if age < basis.age:
+            lines += self._lines(period["forecast"].sel(age=assumptions.age, year=year), str(year))
+        for age in assumptions.period_ages:
+            if age < assumptions.age:
                 draws = period["forecast"].sel(age=age).isel(year=-1)
-                name = f"{expectancy_name(age, basis.end)} in {self.years[-1]}"
+                name = f"{expectancy_name(age, assumptions.end)} in {self.years[-1]}"
                 lines += self._lines(draws, name)
         facts["period"] = "\n".join(lines)
         if results.cohort is not None:
-            cohort = results.cohort.sel(age=basis.age)
-            lines = [f"aged {basis.age} on 1 January {first}"]
+            cohort = results.cohort.sel(age=assumptions.age)
+            lines = [f"aged {assumptions.age} on 1 January {first}"]
             lines += self._lines(cohort["life_expectancy"], "life expectancy")
-            lines += self._lines(cohort["annuity"], f"annuity due at {basis.interest.describe()}")
+            lines += self._lines(
+                cohort["annuity"], f"annuity due at {assumptions.interest.describe()}"
+            )
             facts["cohort"] = "\n".join(lines)
         if results.valuation is not None:
             shown = list(results.valuation.facts().items())[:3]
@@ -143,7 +144,9 @@ class Summary:
         return facts | ({"notes": "\n".join(self.notes)} if self.notes else {})
 
     def _lines(self, draws: xr.DataArray, label: str) -> list[str]:
-        each = [f"{n} {interval(v, self.basis.level)}".strip() for n, v in by_population(draws)]
+        each = [
+            f"{n} {interval(v, self.assumptions.level)}".strip() for n, v in by_population(draws)
+        ]
         line = f"{label}: {'; '.join(each)}"
         return [line] if len(line) <= _WIDTH - 22 else [f"{label}:", *(f"  {one}" for one in each)]
 
@@ -172,8 +175,10 @@ def summarise(
             "Pass bf.forecast(fit)."
         )
     data = forecast.fit.data
-    basis = choose_basis(data, ages=ages, level=level, interest=interest, portfolio=portfolio)
-    return Summary(forecast, basis, compute(forecast, basis))
+    assumptions = choose_assumptions(
+        data, ages=ages, level=level, interest=interest, portfolio=portfolio
+    )
+    return Summary(forecast, assumptions, compute(forecast, assumptions))
 
 
 def as_summary(result: Forecast | Summary) -> Summary:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from bayesfrail.errors import FitError, ForecastWarning, ModelError
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report.assumptions import Basis
+from bayesfrail.report.assumptions import Assumptions
 from bayesfrail.simulate import decomposition
 from bayesfrail.simulate.closure import MAX_AGE
 from bayesfrail.valuation.observed_and_fitted import tables_like
@@ -24,6 +24,7 @@ class Results:
     """What could be computed from a forecast. A part that could not is None, with a note.
 
     Attributes:
+        forecast, assumptions: What the figures are computed from.
         period: Life expectancies (..., year, age) by source: observed, fitted, forecast, central.
         cohort: `life_expectancy`, `annuity` and `beyond_data`, the share of the years lived that
             rests on the closure, each (sample, ..., age), in the first forecast year.
@@ -31,12 +32,20 @@ class Results:
         notes: What a reader should know about the figures.
     """
 
+    forecast: Forecast
+    assumptions: Assumptions
     period: dict[str, xr.DataArray]
     cohort: xr.Dataset | None = None
     valuation: Valuation | None = None
     shares: xr.Dataset | None = None
     effect: xr.Dataset | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def years(self) -> list[int]:
+        """The years shown: 1, 10, 25 and 50 years ahead if the forecast has them, and its last."""
+        years = self.forecast.years.tolist()
+        return [years[ahead - 1] for ahead in (1, 10, 25, 50) if ahead < len(years)] + years[-1:]
 
     @property
     def sources(self) -> list[str]:
@@ -65,11 +74,11 @@ def period_expectancies(
     }
 
 
-def compute(forecast: Forecast, basis: Basis) -> Results:
-    """Return the results on this basis. Warnings about them become notes."""
+def compute(forecast: Forecast, assumptions: Assumptions) -> Results:
+    """Return the results on these assumptions. Warnings about them become notes."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ForecastWarning)
-        results = _compute(forecast, basis)
+        results = _compute(forecast, assumptions)
     for warning in caught:
         if not issubclass(warning.category, ForecastWarning):
             warnings.warn(warning.message, stacklevel=3)
@@ -78,43 +87,55 @@ def compute(forecast: Forecast, basis: Basis) -> Results:
     return results
 
 
-def _compute(forecast: Forecast, basis: Basis) -> Results:
-    results = Results(period_expectancies(forecast, basis.period_ages, basis.end))
+def _compute(forecast: Forecast, assumptions: Assumptions) -> Results:
+    results = Results(
+        forecast,
+        assumptions,
+        period_expectancies(forecast, assumptions.period_ages, assumptions.end),
+    )
     notes, data = results.notes, forecast.fit.data
-    if basis.end < MAX_AGE:
+    if assumptions.end < MAX_AGE:
         notes.append(
             f"Ages {data.ages[0]} to {data.ages[-1]} say too little about old age for whole life "
             f"expectancies or annuities. The figures count only the years lived before age "
-            f"{basis.end}. Fit five ages or more, up to at least 80, for the rest."
+            f"{assumptions.end}. Fit five ages or more, up to at least 80, for the rest."
         )
     if not np.isfinite(results.period["forecast"]).all():
         notes.append(
             "Some paths reach death rates of zero or infinity, so some figures are missing. "
             "Use a shorter horizon or a simpler model."
         )
-    if basis.portfolio is not None:
-        results.valuation = forecast.portfolio_value(basis.portfolio, interest=basis.interest)
-    if basis.cohort_ages:
-        each = [_cohort(forecast, age, basis) for age in basis.cohort_ages]
-        results.cohort = xr.concat(each, "age").assign_coords(age=list(basis.cohort_ages))
+    if assumptions.portfolio is not None:
+        results.valuation = forecast.portfolio_value(
+            assumptions.portfolio, interest=assumptions.interest
+        )
+    if assumptions.cohort_ages:
+        each = [_cohort(forecast, age, assumptions) for age in assumptions.cohort_ages]
+        results.cohort = xr.concat(each, "age").assign_coords(age=list(assumptions.cohort_ages))
     if forecast.samples > 1:
-        shares = forecast.uncertainty_shares(basis.age, max_age=basis.end, samples=SHARE_PATHS)
+        shares = forecast.uncertainty_shares(
+            assumptions.age, max_age=assumptions.end, samples=SHARE_PATHS
+        )
         results.shares = shares if np.isfinite(shares["share"]).any() else None
     if forecast.fit.model.frailty is not None:
         try:
             results.effect = forecast.frailty_effect(
-                basis.age, max_age=basis.end, samples=EFFECT_PATHS
+                assumptions.age, max_age=assumptions.end, samples=EFFECT_PATHS
             )
         except (FitError, ModelError) as error:
             notes.append(f"The effect of frailty is not shown. {error}")
     return results
 
 
-def _cohort(forecast: Forecast, age: int, basis: Basis) -> xr.Dataset:
+def _cohort(forecast: Forecast, age: int, assumptions: Assumptions) -> xr.Dataset:
     year, oldest = int(forecast.years[0]), int(forecast.fit.data.ages[-1])
-    table = forecast.life_table(age, kind="cohort", years=year, max_age=basis.end).drop_vars("year")
+    table = forecast.life_table(age, kind="cohort", years=year, max_age=assumptions.end).drop_vars(
+        "year"
+    )
     lived = table["person_years"]
-    value = forecast.annuity(age, interest=basis.interest, years=year, max_age=basis.end)
+    value = forecast.annuity(
+        age, interest=assumptions.interest, years=year, max_age=assumptions.end
+    )
     found = {
         "life_expectancy": table["life_expectancy"].isel(age=0, drop=True),
         "annuity": value.drop_vars("year"),

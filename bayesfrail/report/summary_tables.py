@@ -1,6 +1,6 @@
 """A summary's numbers as tables and as plain values, for CSV, Excel and JSON files."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,15 @@ from bayesfrail.fitting.result import Fit
 from bayesfrail.fitting.storage import package_versions
 from bayesfrail.forecasting.headline_figures import by_population
 from bayesfrail.model.priors import Prior
-from bayesfrail.report.trust_checks import overall
+from bayesfrail.report.summary_draws import Results
+from bayesfrail.report.trust_checks import Check, overall
 from bayesfrail.valuation.quantiles import LEVELS, interval_ends, quantiles
 
-if TYPE_CHECKING:
-    from bayesfrail.report.summary import Summary
 
-
-def tables(summary: "Summary") -> dict[str, pd.DataFrame]:
+def tables(results: Results) -> dict[str, pd.DataFrame]:
     """Return the tidy tables by name. Rows of draws have a mean and quantiles."""
-    results, forecast = summary.results, summary.forecast
-    levels = sorted({*LEVELS, *interval_ends(summary.basis.level)})
+    forecast = results.forecast
+    levels = sorted({*LEVELS, *interval_ends(results.assumptions.level)})
 
     def tidy(draws: xr.DataArray, central: xr.DataArray | None = None) -> pd.DataFrame:
         table = quantiles(draws, levels)
@@ -40,7 +38,7 @@ def tables(summary: "Summary") -> dict[str, pd.DataFrame]:
         parts["forecast", "cohort"] = tidy(cohort["life_expectancy"])
         found["annuities"] = tidy(cohort["annuity"])
     stacked = pd.concat(parts, names=["source", "kind"]).reset_index(level=[0, 1])
-    stacked.insert(stacked.columns.get_loc("age") + 1, "max_age", summary.basis.end)
+    stacked.insert(stacked.columns.get_loc("age") + 1, "max_age", results.assumptions.end)
     found["life_expectancy"] = stacked.reset_index(drop=True)
     if results.valuation is not None:
         found["portfolio"] = results.valuation.summary()
@@ -102,12 +100,12 @@ def has_priors(fit: Fit) -> bool:
     return fit.method != "mle" and fit.settings.get("priors") != "flat"
 
 
-def headline(summary: "Summary") -> list[dict[str, Any]]:
+def headline(results: Results) -> list[dict[str, Any]]:
     """Return the figures that a summary shows, one record each."""
-    results, level, first = summary.results, summary.basis.level, int(summary.forecast.years[0])
+    level, first = results.assumptions.level, int(results.forecast.years[0])
     draws = {
         ("life_expectancy", "period", year): results.period["forecast"].sel(year=year)
-        for year in summary.years
+        for year in results.years
     }
     if results.cohort is not None:
         draws |= {(q, "cohort", first): results.cohort[q] for q in ("life_expectancy", "annuity")}
@@ -120,10 +118,10 @@ def headline(summary: "Summary") -> list[dict[str, Any]]:
     ]
 
 
-def plain(summary: "Summary") -> dict[str, Any]:
+def plain(results: Results, checks: list[Check], notes: tuple[str, ...]) -> dict[str, Any]:
     """Return the whole summary as dictionaries, lists, numbers and text."""
-    forecast, basis, results = summary.forecast, summary.basis, summary.results
-    fit, data, figures = forecast.fit, forecast.fit.data, headline(summary)
+    forecast, assumptions = results.forecast, results.assumptions
+    fit, data, figures = forecast.fit, forecast.fit.data, headline(results)
     valuation, portfolio = results.valuation, None
     if valuation is not None:
         names = ("year", "best_estimate", "run_off_quantile", "run_off_error", "cut")
@@ -156,9 +154,9 @@ def plain(summary: "Summary") -> dict[str, Any]:
             "versions": dict(fit.versions),
         },
         "diagnostics": {"converged": fit.diagnostics.converged, **fit.diagnostics.to_dict()},
-        "verdict": {key: getattr(overall(summary.checks), key) for key in ("status", "message")},
-        "checks": [check._asdict() for check in summary.checks],
-        "parameters": scalars(fit, basis.level),
+        "verdict": {key: getattr(overall(checks), key) for key in ("status", "message")},
+        "checks": [check._asdict() for check in checks],
+        "parameters": scalars(fit, assumptions.level),
         "forecast": {
             "years": forecast.years[[0, -1]].tolist(),
             "horizon": len(forecast.years),
@@ -168,14 +166,17 @@ def plain(summary: "Summary") -> dict[str, Any]:
             "noise": list(forecast.paths.noise),
         },
         "basis": {
-            "age": basis.age,
-            "max_age": basis.end,
-            "level": basis.level,
-            "interest": {"terms": list(basis.interest.terms), "rates": list(basis.interest.rates)},
+            "age": assumptions.age,
+            "max_age": assumptions.end,
+            "level": assumptions.level,
+            "interest": {
+                "terms": list(assumptions.interest.terms),
+                "rates": list(assumptions.interest.rates),
+            },
         },
         "life_expectancy": records("life_expectancy"),
         "annuities": records("annuity"),
         "portfolio": portfolio,
-        "notes": list(summary.notes),
+        "notes": list(notes),
         "versions": package_versions(),
     }

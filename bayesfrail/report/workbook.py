@@ -54,11 +54,11 @@ def write_workbook(
     with atomic_path(path, overwrite=overwrite) as scratch:
         summary = as_summary(result)
         tables = {
-            "Headline": pd.DataFrame(summary_tables.headline(summary)),
+            "Headline": pd.DataFrame(summary_tables.headline(summary.results)),
             "Projected q": _projected(summary),
             **{name.replace("_", " ").capitalize(): t for name, t in summary.tables.items()},
             "Parameters": pd.DataFrame(
-                summary_tables.scalars(summary.forecast.fit, summary.basis.level)
+                summary_tables.scalars(summary.forecast.fit, summary.assumptions.level)
             ),
         }
         sheets = [name for name in _SHEETS if name in tables]
@@ -74,16 +74,16 @@ def write_workbook(
 def _projected(summary: Summary) -> pd.DataFrame:
     tables = tables_like(summary.forecast.fit.data, summary.forecast.central)
     with warnings.catch_warnings(action="ignore", category=ForecastWarning):
-        dying = tables.death_probabilities(max_age=summary.basis.end)
+        dying = tables.death_probabilities(max_age=summary.assumptions.end)
     each = {name: one.to_pandas().T for name, one in by_population(dying)}
     table = pd.concat(each, names=["population"]).reset_index()
     return table if "population" in dying.dims else table.drop(columns="population")
 
 
 def _about(sheet: Any, summary: Summary, sheets: Sequence[str], command: str | None) -> None:
-    basis = summary.basis
+    assumptions = summary.assumptions
     findings = [trust_checks.overall(summary.checks), *summary.checks]
-    words = {"percent": basis.percent, "measure": basis.measure}
+    words = {"percent": assumptions.percent, "measure": assumptions.measure}
     made: Mapping[str, str] = {"Rerun": command or provenance.rerun(summary)}
     sections: dict[str, Iterable[tuple[str, str]]] = {
         "Mortality forecast": provenance.origins(summary).items(),
@@ -92,7 +92,7 @@ def _about(sheet: Any, summary: Summary, sheets: Sequence[str], command: str | N
             *(("Note", note) for note in summary.notes),
         ],
         "Sheets": ((name, _SHEETS[name].format(**words)) for name in sheets),
-        "Assumptions": provenance.assumptions(summary).items(),
+        "Assumptions": provenance.conventions(summary).items(),
         "Provenance": [
             *((name, f"SHA-256 {digest}") for name, digest in provenance.files(summary)),
             *made.items(),

@@ -1,5 +1,7 @@
+import hashlib
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 
 import bayesfrail as bf
 from bayesfrail.batching import jobs
+from bayesfrail.batching.plan import make_plan
 from bayesfrail.errors import BayesfrailError, DataError, StorageError
 
 EIGHT = {"countries": ["AAA", "BBB"], "origins": [2010, 2020], "progress": False}
@@ -131,3 +134,57 @@ def test_a_mistake_in_a_plan_stops_it_before_any_work(folder, tmp_path, line, me
 def test_a_batch_without_any_usable_data_is_an_error(folder, quick, tmp_path):
     with pytest.raises(DataError, match="No job"):
         bf.batch(folder, tmp_path, countries=["CCC"], **quick)
+
+
+@pytest.fixture
+def fund():
+    return bf.example_data().select(years=(2005, 2020), ages=(60, 90))
+
+
+def curve(middle):
+    """A hundred terms, whose middle ones pandas does not print."""
+    return pd.Series([0.02] * 6 + [middle] * 84 + [0.02] * 10, index=range(1, 101))
+
+
+def record_as_the_first_release(out, data, **settings):
+    ((name, (_, job, _)),) = jobs.make_jobs(make_plan(data, settings)).items()
+    labels = [job.data.years.tolist(), job.data.ages.tolist(), job.data.populations]
+    parts = [job.model.to_toml(), job.fit, job.forecast, job.assumptions, labels]
+    digest = hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode())
+    digest.update(job.data.deaths.values.tobytes() + job.data.exposure.values.tobytes())
+    file = out / "jobs" / name / "job.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"fingerprint": digest.hexdigest()}))
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_every_value_of_an_input_counts(fund, quick, tmp_path, fitted, released):
+    data = {"fund": fund}
+    first = bf.batch(data, tmp_path, interest=curve(0.02), **quick)
+    if released:
+        record_as_the_first_release(tmp_path, data, interest=curve(0.02), **quick)
+    bf.batch(data, tmp_path, interest=curve(0.02), **quick)
+    assert len(fitted) == 1
+    for changed, middle in ((fund, 0.05), (replace(fund, open_age=90), 0.02)):
+        with pytest.raises(StorageError, match="other data or settings"):
+            bf.batch({"fund": changed}, tmp_path, interest=curve(middle), **quick)
+    dearer = bf.batch(data, tmp_path, interest=curve(0.05), overwrite=True, **quick)
+    assert dearer["annuity"][0] < 0.9 * first["annuity"][0]
+
+
+def test_a_table_that_is_open_elsewhere_loses_no_job(fund, quick, tmp_path, hold_open, monkeypatch):
+    data, table = {"fund": fund}, tmp_path / "batch.csv"
+    bf.batch(data, tmp_path, **quick)
+    before = table.read_bytes()
+
+    def fit(*arguments, **settings):
+        hold_open(table)
+        return bf.fit(*arguments, **settings)
+
+    monkeypatch.setattr(jobs, "fit", fit)
+    with pytest.raises(StorageError, match=r"open in another program.*jobs are saved"):
+        bf.batch(data, tmp_path, seed=2, overwrite=True, **quick)
+    assert table.read_bytes() == before
+    monkeypatch.undo()
+    monkeypatch.setattr(jobs, "fit", lambda *_, **__: 1 / 0)
+    assert list(bf.batch(data, tmp_path, seed=2, **quick)["status"]) == ["ok"]
+    assert {path.name for path in tmp_path.iterdir()} == {"batch.csv", "jobs"}

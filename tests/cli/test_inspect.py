@@ -79,5 +79,5 @@ def test_mistaken_flags(arguments, words):
 @pytest.mark.filterwarnings("error::bayesfrail.errors.DataWarning")
 def test_a_doubt_is_told_once_as_a_note(table, tmp_path):
     table.loc[3, "Dx"] = "Suppressed"
-    notes = data_options.load_data([write(table, tmp_path)], sex="male").notes
+    notes = data_options.DataFlags(files=[write(table, tmp_path)], sex="male").load().notes
     assert sum("Suppressed" in note for note in notes) == 1

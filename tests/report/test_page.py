@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import Error, sync_playwright
 
 import bayesfrail as bf
-from bayesfrail.report.page import write_fan_chart
+from bayesfrail.report.figures import write_fan_chart
 
 
 @pytest.fixture(scope="module")

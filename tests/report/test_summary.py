@@ -10,7 +10,7 @@ import pytest
 import bayesfrail as bf
 from bayesfrail.fitting.diagnostics import Notice
 from bayesfrail.report import provenance
-from bayesfrail.report.assumptions import choose_basis
+from bayesfrail.report.assumptions import choose_assumptions
 
 
 def test_every_shape_of_forecast_has_a_summary(any_summary):
@@ -86,7 +86,7 @@ def test_each_notice_reaches_the_verdict(summaries, code, status):
 )
 def test_choices_are_checked_before_any_fit(options, message):
     with pytest.raises(bf.BayesfrailError, match=message):
-        choose_basis(bf.example_data().select(ages=(55, 89)), **options)
+        choose_assumptions(bf.example_data().select(ages=(55, 89)), **options)
 
 
 def test_recorded_python_gives_the_same_figures(summaries, tmp_path, monkeypatch):

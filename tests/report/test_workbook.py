@@ -14,7 +14,7 @@ def test_projected_q_is_that_of_the_central_rates(any_summary, tmp_path):
         central, table = central.sel(population="female"), table.query("population == 'female'")
     row = table.set_index("age").loc[58, list(central["year"].values)].astype(float)
     np.testing.assert_allclose(row, 1 - np.exp(-central.sel(age=58)))
-    assert table["age"].max() == any_summary.basis.end - 1
+    assert table["age"].max() == any_summary.assumptions.end - 1
     assert sheets["Headline"]["median"][0] == pytest.approx(
         any_summary.to_dict()["life_expectancy"][0]["median"]
     )

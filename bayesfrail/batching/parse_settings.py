@@ -1,19 +1,18 @@
-"""A model, a method and a basis chosen in words, as the commands' flags and a batch plan do."""
+"""Models, interest and lists of years from the text of a flag or of a plan's key."""
 
 import re
 from pathlib import Path
 from typing import Any
 
-from bayesfrail import Gamma, InverseGaussian, Model, Stable, preset
+from bayesfrail import ForecastSkill, Gamma, InverseGaussian, Model, Stable, preset
 from bayesfrail.errors import ArgumentError, ModelError, require_choice
-from bayesfrail.fitting.methods import Options
 from bayesfrail.model.parameters import Chosen
 from bayesfrail.valuation.interest import YieldCurve, as_curve
 
 _LAWS = {"gamma": Gamma, "inverse-gaussian": InverseGaussian, "stable": Stable}
 
 
-def choose_model(
+def parse_model(
     name: str | Path | Model,
     *,
     frailty: str | None = None,
@@ -45,26 +44,11 @@ def choose_model(
     if jump_off is not None:
         model = model.replace(jump_off=jump_off)
     if shock_years is not None:
-        model = model.with_shock_years(choose_years("shock years", shock_years))
+        model = model.with_shock_years(parse_years("shock years", shock_years))
     return model
 
 
-def choose_settings(*, method: str, priors: str, seed: int, **sampler: Any) -> dict[str, Any]:
-    """Check the settings of a fit before any work, and return those in use as its keywords."""
-    given = {name: value for name, value in sampler.items() if value is not None}
-    settings = {"method": method, "seed": seed, **given}
-    if priors != "default":
-        settings["priors"] = priors
-    Options(**settings)
-    if method != "nuts" and (unused := sorted(set(given) - {"cores"})):
-        raise ArgumentError(
-            f"{unused[0]} is a setting of the sampler, which method {method!r} does not use. "
-            "Leave it out, or use method 'nuts'."
-        )
-    return settings
-
-
-def choose_interest(given: Any, folder: Path = Path()) -> float | YieldCurve:
+def parse_interest(given: Any, folder: Path = Path()) -> float | YieldCurve:
     """Return a flat rate given as 0.03 or '3%', or the yield curve in a file from `folder`."""
     if isinstance(given, str | Path):
         text, path = str(given).strip(), folder / Path(given).expanduser()
@@ -81,7 +65,7 @@ def choose_interest(given: Any, folder: Path = Path()) -> float | YieldCurve:
     return given
 
 
-def choose_years(what: str, text: str) -> tuple[int, ...]:
+def parse_years(what: str, text: str) -> tuple[int, ...]:
     """Return the years in text such as '1918,2020-2022', or '1980-2000/5' for every fifth."""
     years: set[int] = set()
     for part in text.split(","):
@@ -106,8 +90,6 @@ def _frailty(text: str, model: Model) -> Any:
         if not colon:
             return _LAWS[law](variance=present) if isinstance(present, Chosen) else _LAWS[law]()
         if variance == "skill":
-            from bayesfrail.model.forecast_skill import ForecastSkill
-
             return _LAWS[law](variance=ForecastSkill())
         if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", variance):
             return _LAWS[law](variance=float(variance))

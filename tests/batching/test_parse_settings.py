@@ -1,7 +1,7 @@
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.batching.choices import choose_interest, choose_model, choose_years
+from bayesfrail.batching.parse_settings import parse_interest, parse_model, parse_years
 from bayesfrail.errors import ArgumentError
 
 
@@ -15,33 +15,33 @@ from bayesfrail.errors import ArgumentError
     ],
 )
 def test_frailty_in_words(preset, text, law):
-    assert choose_model(preset, frailty=text).frailty == law
+    assert parse_model(preset, frailty=text).frailty == law
 
 
 def test_a_variance_chosen_by_skill_outlives_a_change_of_law():
-    model = choose_model("lee-carter", frailty="gamma:skill")
-    changed = choose_model(model, frailty="inverse-gaussian")
+    model = parse_model("lee-carter", frailty="gamma:skill")
+    changed = parse_model(model, frailty="inverse-gaussian")
     assert changed.frailty == bf.InverseGaussian(variance=bf.ForecastSkill())
 
 
 @pytest.mark.parametrize("text", ["gama", "gamma:-1", "gamma:nan", "none:1", ""])
 def test_frailty_that_cannot_be_read(text):
     with pytest.raises(ArgumentError, match="frailty"):
-        choose_model("lee-carter", frailty=text)
+        parse_model("lee-carter", frailty=text)
 
 
 def test_lists_of_years():
-    assert choose_years("years", "2020-2022, 1918") == (1918, 2020, 2021, 2022)
-    assert choose_years("years", "1980-1990/5") == (1980, 1985, 1990)
+    assert parse_years("years", "2020-2022, 1918") == (1918, 2020, 2021, 2022)
+    assert parse_years("years", "1980-1990/5") == (1980, 1985, 1990)
     for text in ("2022-2020", "", "1980-1990/0", "covid"):
         with pytest.raises(ArgumentError, match="Cannot read"):
-            choose_years("years", text)
+            parse_years("years", text)
 
 
 def test_interest_as_a_rate_a_percentage_or_a_curve(tmp_path):
-    assert choose_interest("0.023") == choose_interest("2.3%") == 0.023
+    assert parse_interest("0.023") == parse_interest("2.3%") == 0.023
     (tmp_path / "curve.csv").write_text("term,rate\n1,0.01\n10,0.02\n")
-    assert choose_interest("curve.csv", tmp_path).rates == (0.01, 0.02)
+    assert parse_interest("curve.csv", tmp_path).rates == (0.01, 0.02)
     for text in ("3", "nan", "missing.csv"):
         with pytest.raises(ArgumentError, match=r"0\.03"):
-            choose_interest(text)
+            parse_interest(text)
