@@ -15,7 +15,6 @@ from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.model.selection import fill_gaps
 
 _HIGHEST_RATE = 5.0
-_MOST_EXPECTED_DEATHS = 1e15
 _DRAWS_PER_KEPT = 20
 
 
@@ -25,7 +24,7 @@ def simulate_deaths(formula: RateFormula, values: Values, rng: np.random.Generat
     Under the pseudo-likelihood a cell's rate depends on the deaths at younger ages, and on no
     others. Cells outside the likelihood keep the data's own deaths.
     """
-    shape, data = formula.grid.shape, formula.data
+    shape, data, seen = formula.grid.shape, formula.data, formula.observation
     deaths, exposure = (x.values.reshape(shape).copy() for x in (data.deaths, data.exposure))
     usable = data.observed.values.reshape(shape)
     usable = usable & ~np.isin(formula.grid.years, formula.shock_years)[:, None]
@@ -35,11 +34,10 @@ def simulate_deaths(formula: RateFormula, values: Values, rng: np.random.Generat
     for age in range(shape[-1]):
         column = np.s_[..., age : age + 1]
         hazard = formula.selection.accumulate(rates) + formula.entry_hazard - subtracted
-        expected = formula.exposure * formula.parts(values, hazard=hazard).rate
-        expected = np.fmin(np.where(formula.counted, expected, 0.0), _MOST_EXPECTED_DEATHS)
+        true = np.where(seen.counted, formula.parts(values, hazard=hazard).rate, 0.0)
         own = {name: np.broadcast_to(value, shape)[column] for name, value in p.items()}
-        drawn = formula.model.counts.draw(rng, expected[column], own)
-        deaths[column] = np.where(formula.counted[column], drawn, deaths[column])
+        drawn = seen.counts.simulate(rng, seen.cells.exposure[column], true[column], own)
+        deaths[column] = np.where(seen.counted[column], drawn, deaths[column])
         rates[column] = fill_gaps(deaths[column] / np.where(usable, exposure, np.nan)[column])
     return deaths
 
@@ -62,10 +60,10 @@ def replicates(formula: RateFormula, count: int, seed: int) -> Iterator[tuple[Va
             values = {name: np.asarray(d[row]) for name, d in zip(names, drawn, strict=True)}
             with np.errstate(all="ignore"):
                 deaths = simulate_deaths(formula, values, rng)
-            by_age = np.where(formula.counted, deaths, 0.0).sum(axis=-2)
+            by_age = np.where(formula.observation.counted, deaths, 0.0).sum(axis=-2)
             if (
                 by_age.any(axis=-1).all()
-                and (by_age <= _HIGHEST_RATE * formula.exposure.sum(-2)).all()
+                and (by_age <= _HIGHEST_RATE * formula.observation.exposure.sum(-2)).all()
             ):
                 yield {**formula.fixed, **values}, deaths
                 kept += 1

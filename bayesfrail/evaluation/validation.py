@@ -15,7 +15,7 @@ from bayesfrail.evaluation import validation_checks as rules
 from bayesfrail.evaluation.arguments import model_for, window_of
 from bayesfrail.evaluation.pass_or_fail import Verdict
 from bayesfrail.fitting.fit import fit
-from bayesfrail.fitting.methods import Options
+from bayesfrail.fitting.options import Options
 from bayesfrail.fitting.result import Fit
 from bayesfrail.model.count_families import Poisson
 from bayesfrail.model.model import Model

@@ -52,9 +52,8 @@ def distance(fits: Mapping[str, Fit], name: str, reference: str) -> dict[str, fl
         gap = np.abs(one.estimates[parameter].values[known] - target)
         relative.append(gap.max() / max(np.abs(target).max(), _SMALLEST_SCALE))
         in_sd.append(np.max(gap / spread[parameter].values.std(axis=0, ddof=1)[known]))
-    formula = other.formula
-    ours, theirs = (formula.exposure * fit.rates.values for fit in (one, other))
-    used = formula.counted & (theirs > _NO_DEATHS)
+    ours, theirs = (other.formula.observation.expected(fit.rates.values) for fit in (one, other))
+    used = theirs > _NO_DEATHS
     return {
         "parameters": float(np.max(relative, initial=0.0)),
         "parameters_in_sd": float(np.max(in_sd, initial=0.0)),
@@ -99,7 +98,7 @@ def _determined(fit: Fit) -> dict[str, np.ndarray]:
     }
     factor = np.exp(formula.parts(values).log_mean_frailty)
     for law in formula.laws:
-        deaths = (formula.exposure * factor * np.exp(law.evaluate(values, grid))).ravel()
+        deaths = formula.observation.expected(factor * np.exp(law.evaluate(values, grid))).ravel()
         for parameter in law.parameters(grid):
             totals = np.bincount(positions(parameter, grid), deaths, values[parameter.name].size)
             masks[parameter.name] = totals.reshape(values[parameter.name].shape) > _NO_DEATHS

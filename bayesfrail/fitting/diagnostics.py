@@ -180,9 +180,10 @@ def point_boundaries(formula: RateFormula, values: Values) -> Iterator[Notice]:
                     f"The likelihood is highest on the boundary, at {scalar.name} = {end:g}. "
                     + _remedy(scalar.name, end),
                 )
+    seen = formula.observation
     for law in formula.laws if len(formula.laws) > 1 else ():
         rate = np.exp(law.evaluate(values, formula.grid))
-        deaths, exposure = (rate * formula.exposure).sum(axis=-1), formula.exposure.sum(axis=-1)
+        deaths, exposure = seen.expected(rate).sum(axis=-1), seen.exposure.sum(axis=-1)
         none = formula.grid.years[((deaths < 1e-3) & (exposure > 0)).any(axis=0)]
         if law is not formula.model.baseline and none.size:
             yield Notice(
@@ -192,7 +193,7 @@ def point_boundaries(formula: RateFormula, values: Values) -> Iterator[Notice]:
                 "rate there is arbitrary. Use priors, or a model without background.",
             )
     for dim, axes in (("age", (1,)), ("year", (2,))):
-        empty = (formula.deaths.sum(axis=axes) == 0) & formula.counted.any(axis=axes)
+        empty = (seen.deaths.sum(axis=axes) == 0) & seen.counted.any(axis=axes)
         labels = formula.grid.labels(dim)[empty.any(axis=0)]
         if labels.size and any(p.along == dim for p in formula.parameters.values()):
             yield Notice(
@@ -216,14 +217,15 @@ def noisy_selection(formula: RateFormula, values: Values, rates: np.ndarray) -> 
     frailty = formula.model.frailty
     if frailty is None or formula.model.likelihood == "exact":
         return
-    spread = np.sqrt(rates / np.where(formula.counted, formula.exposure, np.inf))
+    seen = formula.observation
+    spread = np.sqrt(rates / np.where(seen.counted, seen.exposure, np.inf))
     signs = np.random.default_rng(0).choice([-0.01, 0.01], (4, *spread.shape))
     hazard = formula.cohort_hazard(formula.background({**formula.fixed, **values}, formula.grid))
     moved, still = (
         formula.parts(values, hazard=hazard + change).log_mean_frailty
         for change in (formula.selection.accumulate(signs * spread), 0.0)
     )
-    weights = formula.deaths / np.maximum(formula.deaths.sum(axis=-1, keepdims=True), 1)
+    weights = seen.deaths / np.maximum(seen.deaths.sum(axis=-1, keepdims=True), 1)
     noise = 100 * np.sqrt((((moved - still) * weights).sum(axis=-1) ** 2).mean(axis=(0, 2))).max()
     if noise > MAX_SELECTION_NOISE:
         yield Notice(
@@ -232,15 +234,6 @@ def noisy_selection(formula: RateFormula, values: Values, rates: np.ndarray) -> 
             f"a year's fitted rates by about {noise:.0%}. That inflates the volatility and widens "
             'forecasts. A model with likelihood = "exact" is free of it.',
         )
-
-
-def dispersion(formula: RateFormula, rates: np.ndarray, values: Values) -> float:
-    """Return Pearson's statistic per degree of freedom at these fitted rates."""
-    expected = rates * formula.exposure
-    variance = formula.model.counts.variance(expected, formula.count_values(values))
-    used = formula.counted & (variance > 0)
-    pearson = ((formula.deaths - expected)[used] ** 2 / variance[used]).sum()
-    return float(pearson / max(used.sum() - formula.free_parameters, 1))
 
 
 def overdispersion(ratio: float) -> Iterator[Notice]:

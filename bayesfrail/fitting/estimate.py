@@ -22,7 +22,6 @@ class Estimate:
         statistics: The sampler's statistics, each (chain, draw); empty for a point estimate.
         mixing: The sampler's `max_rhat`, `min_ess` and `divergences`; empty likewise.
         settings: Numbers and words that record how it was run.
-        extras: Further labelled results by name, which are saved with the fit.
     """
 
     values: Mapping[str, np.ndarray]
@@ -30,7 +29,6 @@ class Estimate:
     statistics: Mapping[str, np.ndarray] = field(default_factory=dict)
     mixing: Mapping[str, Any] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
-    extras: Mapping[str, xr.Dataset] = field(default_factory=dict)
 
     @classmethod
     def point(cls, formula: RateFormula, values: Values, **rest: Any) -> "Estimate":
@@ -41,3 +39,11 @@ class Estimate:
             if any(scalar.estimated and scalar.name not in found for scalar in scalars):
                 found |= process.dynamics.estimate(process.indices, {**formula.fixed, **values})
         return cls({name: np.asarray(v, float)[None, None] for name, v in found.items()}, **rest)
+
+    def labelled(self, formula: RateFormula) -> tuple[xr.Dataset, xr.Dataset]:
+        """Return the values and the sampler's statistics, each labelled (chain, draw, ...)."""
+        chains, draws = next(iter(self.values.values())).shape[:2]
+        coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+        posterior = formula.label_values(self.values, ("chain", "draw")).assign_coords(coords)
+        statistics = {name: (("chain", "draw"), v) for name, v in self.statistics.items()}
+        return posterior, xr.Dataset(statistics, coords if statistics else None)

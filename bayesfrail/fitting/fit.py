@@ -1,15 +1,30 @@
 """`fit`: the one way in to every method of estimation."""
 
 import secrets
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import ThreadpoolController
 
 from bayesfrail.data.mortality_data import MortalityData
-from bayesfrail.errors import ArgumentError
-from bayesfrail.fitting.methods import Options
+from bayesfrail.errors import ArgumentError, FitError
+from bayesfrail.fitting import diagnostics, shock_notices, variance_mixture, variance_weights
+from bayesfrail.fitting.diagnostics import Diagnostics, Notice
+from bayesfrail.fitting.estimate import Estimate
+from bayesfrail.fitting.findings import Findings, MisfitResult
+from bayesfrail.fitting.methods import estimate
+from bayesfrail.fitting.options import Options
 from bayesfrail.fitting.result import Fit
-from bayesfrail.fitting.stages import fit_formula
 from bayesfrail.model.model import Model
 from bayesfrail.model.presets import preset
 from bayesfrail.model.rate_formula import RateFormula
+from bayesfrail.simulate.blocks import posterior_mean
+from bayesfrail.simulate.paths import choose_projection
+
+_THREADS = ThreadpoolController()
+_SHORT_WINDOW = 15
 
 
 def fit(
@@ -70,7 +85,85 @@ def fit(
         progress=progress,
     )
     data.check_fit_window()
-    formula = RateFormula(model, data, history)
-    result = fit_formula(formula, options)
+    result = fit_formula(RateFormula(model, data, history), options)
     result.diagnostics.warn()
     return result
+
+
+def fit_formula(formula: RateFormula, options: Options, misfit: MisfitResult | None = None) -> Fit:
+    """Return the fit of a model laid over its data. A `misfit` that is given is not estimated."""
+    results: dict[str, Any] = {}
+    # The matrices are small, and one thread gives the same digits on any number of cores.
+    with _THREADS.limit(limits=1):
+        if formula.model.skill:
+            weights = variance_weights.weigh(formula)
+            found, results["skill"] = variance_mixture.mix(formula, weights, options, estimate)
+        else:
+            found = estimate(formula, options)
+        posterior, sample_stats = found.labelled(formula)
+        draws = formula.as_samples(posterior)
+        rates = posterior_mean(formula, draws)
+        if not np.isfinite(rates[formula.covered]).all():
+            raise FitError(
+                f"The {options.method} fit ran to rates that are not finite. Leave out the ages or "
+                "years with almost no exposure, or use a smaller frailty variance."
+            )
+        of_shocks, results["shocks"] = shock_notices.findings(formula)
+        if formula.model.misfit is not None:
+            results["misfit"] = misfit or _misfit(formula, draws, rates)
+    priors = "none" if options.method == "mle" else options.priors
+    return Fit(
+        model=formula.model,
+        data=formula.data,
+        history=formula.history,
+        method=options.method,
+        seed=options.seed,
+        posterior=posterior,
+        diagnostics=_checks(formula, found, rates, [*of_shocks, *_limits(formula, options)]),
+        sample_stats=sample_stats,
+        settings={"priors": priors, **found.settings},
+        extras=Findings({name: result for name, result in results.items() if result is not None}),
+    )
+
+
+def _misfit(formula: RateFormula, draws: xr.Dataset, rates: np.ndarray) -> MisfitResult:
+    misfit = choose_projection(formula, draws, rates).misfit
+    fitted = formula.label_cells(rates, "rate")
+    last = fitted.isel(year=formula.observation.last_counted, drop=True)
+    return MisfitResult(misfit.scales, misfit.smoothed.reshape(last.shape) - np.log(last))
+
+
+def _checks(
+    formula: RateFormula, found: Estimate, rates: np.ndarray, notices: list[Notice]
+) -> Diagnostics:
+    """Return the method's own checks, these notices, and the checks that all methods share."""
+    means = {name: value.mean(axis=(0, 1)) for name, value in found.values.items()}
+    rates, p = np.nan_to_num(rates), formula.count_values(means)
+    ratio = formula.observation.dispersion(rates, p, formula.free_parameters)
+    doubts = [text for law in formula.laws for text in law.doubts(means, formula.grid)]
+    everything = (
+        *found.notices,
+        *notices,
+        *(Notice("boundary", text) for text in doubts),
+        *diagnostics.overdispersion(ratio),
+        *diagnostics.noisy_selection(formula, means, rates),
+    )
+    return Diagnostics(ratio, everything, **found.mixing)
+
+
+def _limits(formula: RateFormula, options: Options) -> Iterator[Notice]:
+    """Say where a model with misfit, whose intervals are meant to hold, cannot promise that."""
+    if formula.model.misfit is None:
+        return
+    if options.method != "nuts":
+        yield Notice(
+            "note",
+            "A point fit leaves the uncertainty of its parameters out of the forecast, and with "
+            'few deaths it misjudges the volatility. Use method "nuts" for final figures.',
+        )
+    if (years := int(formula.observation.counted_years.sum())) < _SHORT_WINDOW:
+        yield Notice(
+            "note",
+            f"With {years} years of data, the trend is uncertain and the misfit's scales rest "
+            "largely on their priors. Fit 20 years or more if you have them.",
+        )

@@ -1,6 +1,6 @@
 """The Fit: a model's estimates on a window of data."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -16,14 +16,14 @@ from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
 from bayesfrail.fitting import rhat_ess, storage
 from bayesfrail.fitting.diagnostics import Diagnostics, columns, element_names
-from bayesfrail.model.count_families import unit_deviance
+from bayesfrail.fitting.findings import Findings, MisfitResult, ShocksResult, SkillResult
 from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.priors import Prior
 from bayesfrail.model.rate_formula import Parts, RateFormula
-from bayesfrail.simulate.blocks import blocks, spaced
-
-_DRAWS_IN_MEANS = 1000
+from bayesfrail.simulate.blocks import blocks, posterior_mean, spaced
+from bayesfrail.simulate.paths import choose_projection
+from bayesfrail.simulate.projections import Projection
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +38,7 @@ class Fit:
         diagnostics: Whether the fit can be trusted.
         sample_stats: The sampler's statistics, (chain, draw); empty for a point fit.
         settings: How the method was run.
-        extras: Further labelled results of the method or the model, by name.
+        extras: `misfit`, `shocks` and `skill` as labelled arrays by name, where the fit has them.
         versions: The packages that made the fit.
     """
 
@@ -67,15 +67,28 @@ class Fit:
     @cached_property
     def draws(self) -> xr.Dataset:
         """Every parameter, fixed ones included, as (sample, ...): the chains end to end."""
-        formula, count = self.formula, self.samples
-        variables = {
-            name: (("sample", *formula.dims_of(name)), np.broadcast_to(v, (count, *v.shape)))
-            for name, v in formula.fixed.items()
-        }
-        for name, v in self.posterior.items():
-            variables[name] = (("sample", *v.dims[2:]), v.values.reshape(count, *v.shape[2:]))  # type: ignore
-        coords = {k: v for k, v in self.posterior.coords.items() if k not in ("chain", "draw")}
-        return xr.Dataset(variables, {"sample": np.arange(count), **coords})
+        return self.formula.as_samples(self.posterior)
+
+    @cached_property
+    def projection(self) -> Projection:
+        """How draws become future rates. Not part of the stable API."""
+        scales = self.misfit.scales if self.misfit else None
+        return choose_projection(self.formula, self.draws, self.rates.values, scales)
+
+    @property
+    def misfit(self) -> MisfitResult | None:
+        """The misfit's estimated `scales` and `smoothed` residuals; None without that process."""
+        return Findings.typed(self.extras, "misfit")
+
+    @property
+    def shocks(self) -> ShocksResult | None:
+        """The `years` left out as shocks, their `excess`, and which were `named`; or None."""
+        return Findings.typed(self.extras, "shocks")
+
+    @property
+    def skill(self) -> SkillResult | None:
+        """The `weight` that forecast skill gave each frailty `variance`; or None."""
+        return Findings.typed(self.extras, "skill")
 
     @cached_property
     def estimates(self) -> xr.Dataset:
@@ -120,18 +133,13 @@ class Fit:
     @property
     def residuals(self) -> xr.DataArray:
         """The Poisson deviance residuals at `rates`; NaN for cells outside the likelihood."""
-        formula = self.formula
-        expected = formula.exposure * self.rates.values
-        size = np.sqrt(np.maximum(unit_deviance(formula.deaths, expected), 0))
-        signed = np.where(formula.counted, np.sign(formula.deaths - expected) * size, np.nan)
-        return formula.label_cells(signed, "residual")
+        return self._by_cell(self.formula.observation.residuals(self.rates.values), "residual")
 
     @cached_property
     def deviance(self) -> float:
         """The Poisson deviance at `rates`."""
-        formula = self.formula
-        expected = (formula.exposure * self.rates.values)[formula.counted]
-        return float(unit_deviance(formula.deaths[formula.counted], expected).sum())
+        seen = self.formula.observation
+        return float(seen.deviances(self.rates.values)[seen.cells.counted].sum())
 
     @property
     def parameter_count(self) -> int:
@@ -146,19 +154,20 @@ class Fit:
     @property
     def bic(self) -> float:
         """Schwarz's criterion of a fit without priors, counting each cell as one observation."""
-        return self._criterion(float(np.log(self.formula.counted.sum())))
+        return self._criterion(float(np.log(self.formula.observation.cells.counted.sum())))
 
     def rate_draws(self, samples: int | None = None) -> xr.DataArray:
         """Return the fitted rates of evenly spaced draws (all by default), (sample, ...)."""
-        cells = self._each(lambda values: self.formula.parts(values).rate, samples)
+        cells = self._each(
+            lambda values: self.formula.parts(values).rate, samples, self.formula.grid.shape
+        )
         cells[:, ~self.formula.covered] = np.nan
         return self.formula.label_cells(cells, "rate", ("sample",))
 
     def log_likelihood(self, samples: int | None = None) -> xr.DataArray:
         """Return each cell's log-likelihood, (sample, ...); NaN for cells outside it."""
-        cells = self._each(self.formula.log_density, samples)
-        cells[:, ~self.formula.counted] = np.nan
-        return self.formula.label_cells(cells, "deaths", ("sample",))
+        shape = self.formula.observation.cells.counted.shape
+        return self._by_cell(self._each(self.formula.log_density, samples, shape), "deaths")
 
     def posterior_predictive(
         self, samples: int | None = None, *, seed: int | None = None
@@ -167,18 +176,15 @@ class Fit:
 
         Cells outside the likelihood are NaN. The seed defaults to the fit's.
         """
-        formula = self.formula
+        formula, seen = self.formula, self.formula.observation
         rng = np.random.default_rng(
             self.seed if seed is None else limits.whole_number("seed", seed, 0)
         )
 
         def draw(values: Values) -> np.ndarray:
-            expected = formula.exposure * formula.parts(values).rate
-            return self.model.counts.draw(rng, expected, formula.count_values(values))
+            return seen.simulate(rng, formula.parts(values).rate, formula.count_values(values))
 
-        cells = self._each(draw, samples)
-        cells[:, ~formula.counted] = np.nan
-        return formula.label_cells(cells, "deaths", ("sample",))
+        return self._by_cell(self._each(draw, samples, seen.cells.counted.shape), "deaths")
 
     @cached_property
     def idata(self) -> Any:
@@ -254,29 +260,32 @@ class Fit:
             facts[code] = f"{facts.get(code, '')} {message}".strip()
         return facts
 
-    def _blocks(self, samples: int) -> Iterator[tuple[slice, Values]]:
-        return blocks(self.draws, spaced(self.samples, samples), self.formula.counted.size)
-
-    def _each(self, function: Callable[[Values], Any], samples: int | None) -> np.ndarray:
+    def _each(
+        self, function: Callable[[Values], Any], samples: int | None, shape: tuple[int, ...]
+    ) -> np.ndarray:
         count = self.samples if samples is None else limits.whole_number("samples", samples, 1)
-        limits.check_size("This array", count * self.formula.counted.size, "Ask for fewer samples.")
-        cells = np.empty((count, *self.formula.grid.shape))
-        for rows, values in self._blocks(count):
+        size = self.formula.covered.size
+        limits.check_size("This array", count * size, "Ask for fewer samples.")
+        cells = np.empty((count, *shape))
+        for rows, values in blocks(self.draws, spaced(self.samples, count), size):
             cells[rows] = function(values)
         return cells
 
     def _mean(self, name: str, piece: Callable[[Parts], Any]) -> xr.DataArray:
-        formula, count = self.formula, min(self.samples, _DRAWS_IN_MEANS)
-        total = np.zeros(formula.grid.shape)
-        for rows, values in self._blocks(count):
-            shape = (rows.stop - rows.start, *total.shape)
-            total += np.broadcast_to(piece(formula.parts(values)), shape).sum(axis=0)
-        return formula.label_cells(np.where(formula.covered, total / count, np.nan), name)
+        return self.formula.label_cells(posterior_mean(self.formula, self.draws, piece), name)
+
+    def _by_cell(self, cells: np.ndarray, name: str) -> xr.DataArray:
+        """Label an array ([sample,] population, year, age), with NaN outside the likelihood."""
+        seen = self.formula.observation
+        cells[..., ~seen.cells.counted] = np.nan
+        coords = {"sample": np.arange(len(cells))} if cells.ndim == 4 else {}
+        coords |= seen.coords
+        return xr.DataArray(cells.reshape([*map(len, coords.values())]), coords, [*coords], name)
 
     def _by_chain(self, cells: xr.DataArray) -> xr.Dataset:
         leading = {dim: self.posterior[dim].values for dim in ("chain", "draw")}
         values = cells.values.reshape(*map(len, leading.values()), *cells.shape[1:])
-        coords = leading | {dim: cells[dim].values for dim in self.formula.grid.dims}
+        coords = leading | self.formula.observation.coords
         return xr.Dataset({"deaths": (tuple(coords), values)}, coords)
 
     def _criterion(self, penalty: float) -> float:

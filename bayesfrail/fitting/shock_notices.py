@@ -1,19 +1,19 @@
 """What a fit has to say about shock years, whether or not its model leaves them out."""
 
 import numpy as np
-import xarray as xr
 
 from bayesfrail.data.ranges import spans
 from bayesfrail.fitting.diagnostics import Notice
+from bayesfrail.fitting.findings import ShocksResult
 from bayesfrail.model.rate_formula import RateFormula
-from bayesfrail.model.shocks import courses, find_shocks, last_fall
+from bayesfrail.model.shocks import find_shocks, last_fall, rate_series
 
 
-def findings(formula: RateFormula) -> tuple[list[Notice], dict[str, xr.Dataset]]:
-    """Return the notices, and the table of the years left out if there are any."""
+def findings(formula: RateFormula) -> tuple[list[Notice], ShocksResult | None]:
+    """Return the notices, and the years left out if there are any."""
     data, left_out = formula.data, formula.shock_years
     named = set(formula.model.shocks.years if formula.model.shocks else ())
-    last = int(data.years[formula.last_counted])
+    last = int(data.years[formula.observation.last_counted])
     notices = []
     if outside := sorted(named - set(data.years.tolist())):
         message = f"Shock years outside the window have no effect: {spans(outside)}."
@@ -24,10 +24,8 @@ def findings(formula: RateFormula) -> tuple[list[Notice], dict[str, xr.Dataset]]
         notices.append(_found(found, last))
     notices += _last_year(formula, last)
     if not left_out:
-        return notices, {}
-    columns = {"excess": _excess(formula), "named": [int(year in named) for year in left_out]}
-    table = xr.Dataset({k: ("year", v) for k, v in columns.items()}, {"year": list(left_out)})
-    return notices, {"shocks": table}
+        return notices, None
+    return notices, ShocksResult(np.array(left_out), _excess(formula), np.isin(left_out, listed))
 
 
 def _found(years: list[int], last: int) -> Notice:
@@ -73,11 +71,11 @@ def _excess(formula: RateFormula) -> np.ndarray:
     With several populations it is their mean. It is NaN for a year with no data.
     """
     years, rises = np.array(formula.shock_years), []
-    for course in courses(formula.data):
-        ordinary = ~np.isin(course.years, years)
+    for series in rate_series(formula.data):
+        ordinary = ~np.isin(series.years, years)
         if ordinary.any():
-            level = course.level - course.drift * course.years
-            above = level - np.interp(course.years, course.years[ordinary], level[ordinary])
-            by_year = dict(zip(course.years, above, strict=True))
+            level = series.level - series.drift * series.years
+            above = level - np.interp(series.years, series.years[ordinary], level[ordinary])
+            by_year = dict(zip(series.years, above, strict=True))
             rises.append([by_year.get(year, np.nan) for year in years])
     return np.mean(rises, axis=0) if rises else np.full(len(years), np.nan)

@@ -13,7 +13,7 @@ def frailty_starts(formula: RateFormula) -> list[dict[str, float]]:
 
 def starting_values(formula: RateFormula, frailty: Values) -> dict[str, np.ndarray]:
     """Return a value for every estimated parameter, given those of frailty."""
-    deaths, exposure, grid = formula.deaths, formula.exposure, formula.grid
+    (deaths, exposure), grid = formula.observation.weighted_counts(), formula.grid
     values = {n: formula.filled(s, s.typical) for n, s in formula.scalars.items() if s.estimated}
     values |= {name: np.asarray(value, float) for name, value in frailty.items()}
     for law in formula.laws:
@@ -29,5 +29,7 @@ def starting_values(formula: RateFormula, frailty: Values) -> dict[str, np.ndarr
 
 
 def _smoothed_rates(formula: RateFormula) -> np.ndarray:
-    deaths, exposure = (a.sum(axis=-2, keepdims=True) for a in (formula.deaths, formula.exposure))
+    deaths, exposure = (
+        a.sum(axis=-2, keepdims=True) for a in formula.observation.weighted_counts()
+    )
     return (deaths + 1) / (exposure + 1)

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5netcdf
 import numpy as np
@@ -22,9 +22,6 @@ from bayesfrail.errors import BayesfrailError, LimitError, ModelError, StorageEr
 from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.fitting.diagnostics import Diagnostics
 from bayesfrail.model.model import Model
-
-if TYPE_CHECKING:
-    from bayesfrail.fitting.result import Fit
 
 FORMAT_VERSION = 1
 
@@ -60,8 +57,8 @@ def arviz_groups(posterior: xr.Dataset, sample_stats: xr.Dataset, data: Mortalit
     return {name: group for name, group in groups.items() if group.data_vars}
 
 
-def fit_groups(fit: "Fit") -> Groups:
-    """Return everything in a fit as NetCDF groups by name."""
+def fit_groups(fit: Any) -> Groups:
+    """Return the attributes of a fit as NetCDF groups by name."""
     record = {
         "model": fit.model.to_toml(),
         "method": fit.method,

@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayesfrail.data.ranges import spans
 from bayesfrail.fitting import diagnostics
 from bayesfrail.fitting.diagnostics import Notice
 from bayesfrail.fitting.estimate import Estimate
-from bayesfrail.fitting.methods import Options
-from bayesfrail.fitting.variance_weights import Weights
+from bayesfrail.fitting.findings import SkillResult
+from bayesfrail.fitting.options import Options
 from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.parallel import job_seed
 
@@ -22,7 +21,9 @@ _FEWEST_DRAWS = 10
 _DRAWS_TO_JUDGE = 2000
 
 
-def mix(formula: RateFormula, weights: Weights, options: Options, estimate: Estimator) -> Estimate:
+def mix(
+    formula: RateFormula, weights: SkillResult, options: Options, estimate: Estimator
+) -> tuple[Estimate, SkillResult]:
     """Return the mixture of the posteriors at the nodes, or the point fit at the mean variance."""
     assert formula.model.skill is not None
     sampling = options.method == "nuts"
@@ -36,14 +37,9 @@ def mix(formula: RateFormula, weights: Weights, options: Options, estimate: Esti
         found, figures = _sample(formula, formulas, options, estimate)
     else:
         found, figures = _with_variance(estimate(formulas[0], options), nodes[0]), {}
-    grid = {name: ("variance", getattr(weights, name)) for name in ("prior", "score", "weight")}
     by_node = {"node_variance": nodes, "node_weight": np.full(count, 1 / count), **figures}
-    table = xr.Dataset(
-        grid | {name: ("node", column) for name, column in by_node.items()},
-        {"variance": weights.variance, "origin": np.array(weights.origins, int)},
-    )
     notices = (*found.notices, _account(weights, nodes, sampling))
-    return replace(found, notices=notices, extras={**found.extras, "skill": table})
+    return replace(found, notices=notices), weights._replace(by_node=by_node)
 
 
 def _sample(
@@ -135,7 +131,7 @@ def _thinned(found: Estimate, thin: int) -> Estimate:
     )
 
 
-def _account(weights: Weights, nodes: np.ndarray, sampling: bool) -> Notice:
+def _account(weights: SkillResult, nodes: np.ndarray, sampling: bool) -> Notice:
     low, high = np.interp(
         [0.05, 0.95], np.cumsum(weights.weight) - weights.weight / 2, weights.variance
     )

@@ -1,22 +1,20 @@
 """The weights of the frailty variance: its prior, times its tempered skill inside the window."""
 
-from typing import NamedTuple
-
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from bayesfrail.errors import BayesfrailError
-from bayesfrail.fitting.diagnostics import Diagnostics
 from bayesfrail.fitting.estimate import Estimate
+from bayesfrail.fitting.findings import SkillResult
 from bayesfrail.fitting.mle.em import fit_laws
 from bayesfrail.fitting.mle.estimator import maximum_likelihood
 from bayesfrail.fitting.mle.missing_years import bridge_gaps
-from bayesfrail.fitting.result import Fit
-from bayesfrail.model.count_families import Poisson, unit_deviance
+from bayesfrail.model.count_families import Poisson
+from bayesfrail.model.observation import Observation
 from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.model.shocks import Shocks
-from bayesfrail.simulate.paths import Paths
+from bayesfrail.simulate.blocks import posterior_mean
+from bayesfrail.simulate.paths import Paths, choose_projection
 
 _TRIED = np.linspace(-3.0, 3.0, 7)
 _WEIGHED = np.linspace(-3.0, 3.0, 121)
@@ -25,23 +23,7 @@ _WEIGHED = np.linspace(-3.0, 3.0, 121)
 _FEWEST_FITTED = 5
 
 
-class Weights(NamedTuple):
-    """The variances, their `prior` and final `weight`, and the origins that gave the `score`."""
-
-    variance: np.ndarray
-    prior: np.ndarray
-    score: np.ndarray
-    weight: np.ndarray
-    origins: list[int]
-
-    def nodes(self, count: int) -> np.ndarray:
-        """Return the mean variance in each of `count` equally likely slices of the weights."""
-        mass = np.cumsum([0.0, *self.weight])
-        moment = np.cumsum([0.0, *(self.weight * self.variance)])
-        return count * np.diff(np.interp(np.linspace(0, 1, count + 1), mass, moment))
-
-
-def weigh(formula: RateFormula) -> Weights:
+def weigh(formula: RateFormula) -> SkillResult:
     """Return the weights for a model whose variance is a `ForecastSkill`."""
     from scipy.interpolate import CubicSpline
 
@@ -68,11 +50,11 @@ def weigh(formula: RateFormula) -> Weights:
         used = []
     log_prior = -(_WEIGHED**2) / 2
     weight = special.softmax(log_prior + np.nan_to_num(score, nan=-np.inf))
-    return Weights(variance, special.softmax(log_prior), score, weight, used)
+    return SkillResult(variance, special.softmax(log_prior), score, weight, used)
 
 
 def _origins(formula: RateFormula, count: int) -> list[int]:
-    years = formula.grid.years[formula.counted.any(axis=(0, 2))]
+    years = formula.grid.years[formula.observation.counted_years]
     held_out = np.rint(np.arange(1, count + 1) * (len(years) // 2) / count).astype(int)
     return sorted({int(years[-1 - n]) for n in held_out if 0 < n <= len(years) - _FEWEST_FITTED})
 
@@ -95,30 +77,19 @@ def _deviances(
     if not found:
         return deviances
 
-    # The variances are forecast together, as the draws of one fit.
+    # The variances are forecast together, as if they were draws of one posterior.
     rows = list(found.values())
-    draws = {name: np.concatenate([row[name] for row in rows], axis=1) for name in rows[0]}
-    posterior = earlier.label_values(draws, ("chain", "draw"))
-    extras = {"misfit": xr.Dataset(model.misfit.typical_scales())} if model.misfit else {}
-    fit = Fit(
-        model,
-        data,
-        "mle",
-        0,
-        posterior,
-        Diagnostics(np.nan),
-        extras=extras,
-        history=formula.history,
-    )
-    vars(fit)["formula"] = earlier
-    later = np.s_[:, len(data.years) : len(data.years) + horizon]
-    deaths, exposure = formula.deaths[later], formula.exposure[later]
-    rates = Paths(fit, fit.draws, deaths.shape[1], 0, (), model.jump_off).rates().values
-    expected = exposure * rates.reshape(-1, *deaths.shape)
+    joined = {name: np.concatenate([row[name] for row in rows], axis=1) for name in rows[0]}
+    draws = earlier.as_samples(earlier.label_values(joined, ("chain", "draw")))
+    scales = model.misfit.typical_scales() if model.misfit else None
+    projection = choose_projection(earlier, draws, posterior_mean(earlier, draws), scales)
+    last = min(origin + horizon, formula.grid.years[-1])
+    rates = Paths(projection, draws, last - origin, 0, (), model.jump_off).block(slice(None))
     # At an age with under a death a year, a fit without priors is too wild to judge anything by.
-    judged = earlier.deaths.mean(axis=1, keepdims=True) >= 1
-    cells = np.where(judged, unit_deviance(deaths, expected), 0.0)
-    deviances[list(found)] = cells.sum(axis=(1, 2, 3))
+    judged = earlier.observation.deaths.mean(axis=1, keepdims=True) >= 1
+    weights = formula.observation.weights[:, len(data.years) :][:, : last - origin]
+    later = Observation(formula.data.select(years=(origin + 1, last)), weights=weights * judged)
+    deviances[list(found)] = later.deviances(rates).sum(axis=(1, 2, 3))
     return deviances
 
 

@@ -9,10 +9,11 @@ from bayesfrail import limits
 from bayesfrail.data.ranges import spans
 from bayesfrail.errors import ArgumentError, FitError, ForecastWarning, require_choice
 from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.fit_paths import FitPaths
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.model import JUMP_OFFS
 from bayesfrail.simulate.blocks import spaced
-from bayesfrail.simulate.paths import Paths, jump_off_rates
+from bayesfrail.simulate.paths import jump_off_rates
 from bayesfrail.valuation.path_blocks import inclusive
 
 NOISE = ("process", "misfit")
@@ -60,7 +61,7 @@ def forecast(
         _warn_of_empty_cells(fit)
     draws = fit.draws.isel(sample=spaced(fit.samples, samples))
     with np.errstate(all="ignore"):
-        result = Forecast.from_paths(Paths(fit, draws, horizon, seed, noise, jump_off))
+        result = Forecast.from_paths(FitPaths.of(fit, draws, horizon, seed, noise, jump_off))
         _check_rates(result)
     return result
 
@@ -92,7 +93,7 @@ def _check_rates(result: Forecast) -> None:
 
 
 def _warn_of_empty_cells(fit: Fit) -> None:
-    ages = fit.data.ages[np.isnan(jump_off_rates(fit)).any(axis=(0, 1))]
+    ages = fit.data.ages[np.isnan(jump_off_rates(fit.formula)).any(axis=(0, 1))]
     if ages.size:
         warnings.warn(
             f"No deaths were observed in {fit.data.years[fit.formula.last_counted]} at age "

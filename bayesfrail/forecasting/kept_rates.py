@@ -56,7 +56,7 @@ class KeptRates:
         paths = self._latest
         if paths.horizon != horizon:
             paths = self._latest = replace(self._paths, horizon=horizon)
-        rates = paths.fit.formula.label_cells(paths.block(rows), "rate", ("sample",), paths.grid)
+        rates = paths.formula.label_cells(paths.block(rows), "rate", ("sample",), paths.grid)
         rates = rates.assign_coords(sample=np.arange(rows.start, rows.stop))
         return cells_of(self._continuing(rates, rows), slice(None), years, first_age)
 

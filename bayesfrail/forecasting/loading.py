@@ -5,8 +5,8 @@ import json
 from bayesfrail.files import PathLike
 from bayesfrail.fitting import storage
 from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.fit_paths import FitPaths
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.simulate.paths import Paths
 
 
 def load(path: PathLike) -> Fit | Forecast:
@@ -22,5 +22,7 @@ def load(path: PathLike) -> Fit | Forecast:
         recipe = json.loads(saved.attrs["recipe"])
         draws = fit.draws.isel(sample=saved["fit_draw"].values)
         noise = tuple(recipe["noise"])
-        paths = Paths(fit, draws, saved.sizes["year"], recipe["seed"], noise, recipe["jump_off"])
+        paths = FitPaths.of(
+            fit, draws, saved.sizes["year"], recipe["seed"], noise, recipe["jump_off"]
+        )
         return Forecast(paths, saved["rate"], saved["central"].rename("rate"))

@@ -17,6 +17,7 @@ from bayesfrail.files import PathLike
 from bayesfrail.fitting import storage
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting import uncertainty_sources
+from bayesfrail.forecasting.fit_paths import FitPaths
 from bayesfrail.forecasting.headline_figures import (
     by_population,
     expectancy_name,
@@ -29,7 +30,6 @@ from bayesfrail.simulate import decomposition
 from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE, close_rates
 from bayesfrail.simulate.closure_of_observed import spread_open_group
 from bayesfrail.simulate.future_deaths import draw_deaths
-from bayesfrail.simulate.paths import Paths
 from bayesfrail.valuation.observed_and_fitted import LifeTables, tables_like
 from bayesfrail.valuation.scenarios import Scenarios
 
@@ -45,19 +45,22 @@ class Forecast(Scenarios):
         central: The same along the mean path of the indices, ([population,] year, age).
     """
 
-    paths: Paths
+    paths: FitPaths
     rates: xr.DataArray
     central: xr.DataArray
     _kept: KeptRates = field(init=False)
 
     def __init__(
-        self, paths: Paths, rates: xr.DataArray | None = None, central: xr.DataArray | None = None
+        self,
+        paths: FitPaths,
+        rates: xr.DataArray | None = None,
+        central: xr.DataArray | None = None,
     ) -> None:
         central = paths.central() if central is None else central
         vars(self).update(paths=paths, central=central, _kept=KeptRates(paths, rates))
 
     @classmethod
-    def from_paths(cls, paths: Paths) -> "Forecast":
+    def from_paths(cls, paths: FitPaths) -> "Forecast":
         """Return the forecast of these paths."""
         return cls(paths)
 

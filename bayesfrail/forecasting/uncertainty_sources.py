@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayesfrail.errors import ArgumentError, FitError
-from bayesfrail.fitting.methods import Options, as_fit, estimate
+from bayesfrail.fitting.fit import fit_formula
+from bayesfrail.fitting.options import Options
+from bayesfrail.forecasting.fit_paths import FitPaths
 from bayesfrail.model.count_families import Poisson
 from bayesfrail.model.frailty import PREFIX
 from bayesfrail.model.rate_formula import RateFormula
@@ -32,7 +34,7 @@ def variance_by_source(paths: Paths, measure: Measure) -> xr.DataArray:
     def run(noise: Collection[str]) -> xr.DataArray:
         return measure(replace(paths, noise=tuple(noise)).rates()).transpose("sample", ...)
 
-    formula, model = paths.fit.formula, paths.fit.model
+    formula, model = paths.formula, paths.formula.model
     frame = run(())
     quiet = frame.values.reshape(len(frame), -1)
     shocked = run(["process"]).values.reshape(quiet.shape) if "process" in paths.noise else quiet
@@ -73,7 +75,7 @@ def _unexplained(values: np.ndarray, predictors: np.ndarray) -> np.ndarray:
     return ((shifted - design @ coefficients) ** 2).sum(axis=0) / max(len(values) - rank, 1)
 
 
-def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
+def likelihood_pair(paths: FitPaths, samples: int) -> tuple[Paths, Paths]:
     """Return paths of the model with frailty and without, both fitted by maximum likelihood.
 
     The frailty parameters are held at the fit's estimates. The two share the shocks to their
@@ -88,13 +90,13 @@ def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
     for frailty in (fit.model.frailty.replace(**held), None):
         model = fit.model.replace(frailty=frailty, counts=Poisson(), likelihood="pseudo")
         formula = RateFormula(model, fit.data, fit.history)
-        point = as_fit(formula, estimate(formula, options), options)
+        point = fit_formula(formula, options, fit.misfit)
         if not point.diagnostics.converged:
             raise FitError(
                 "The maximum likelihood fits with and without frailty did not converge. Fit the "
                 "model without frailty yourself, and pass its forecast as without=."
             )
-        points.append(point.replace(extras=fit.extras))  # The misfit keeps the fit's scales.
+        points.append(point)
     # In a small population maximum likelihood mistakes noise for volatility, so both are rescaled.
     volatilities = [s.name for s in fit.formula.dynamics_scalars if s.name.endswith("_volatility")]
     own = points[0].estimates[volatilities]
@@ -103,5 +105,7 @@ def likelihood_pair(paths: Paths, samples: int) -> tuple[Paths, Paths]:
     for point in points:
         draws = point.draws.assign(point.draws[volatilities] * scale)
         draws = draws.isel(sample=spaced(1, samples))
-        pair.append(replace(paths, fit=point, draws=draws, noise=noise))
+        pair.append(
+            replace(paths, fit=point, projection=point.projection, draws=draws, noise=noise)
+        )
     return pair[0], pair[1]

@@ -9,6 +9,7 @@ from bayesfrail.model.component import Component
 from bayesfrail.model.parameters import Scalar, Setting, Values, check_setting
 
 LARGEST_DISPERSION = 2.0
+MOST_DEATHS = 1e15
 _NO_DISPERSION = 1e-30
 _LEAST_IN_GRAPHS = 1e-8
 
@@ -31,6 +32,16 @@ class Counts(Component, abstract=True):
     def draw(self, rng: np.random.Generator, expected: np.ndarray, p: Values) -> np.ndarray:
         """Return whole numbers of deaths with these expected values."""
         raise NotImplementedError
+
+    def expected(self, exposure: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """Return the expected deaths at these rates per person-year."""
+        return exposure * rates
+
+    def simulate(
+        self, rng: np.random.Generator, exposure: np.ndarray, rates: np.ndarray, p: Values
+    ) -> np.ndarray:
+        """Return whole numbers of deaths at these rates per person-year."""
+        return self.draw(rng, np.fmin(self.expected(exposure, rates), MOST_DEATHS), p)
 
 
 class Poisson(Counts):

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,7 @@ from bayesfrail.errors import DataError, LimitError, ModelError
 from bayesfrail.math import Array
 from bayesfrail.model.component import is_number
 from bayesfrail.model.model import Model
+from bayesfrail.model.observation import Observation
 from bayesfrail.model.parameters import AsData, Grid, Scalar, Values, as_is
 from bayesfrail.model.selection import SELECTIONS, fill_gaps
 
@@ -47,11 +48,11 @@ class Parts(NamedTuple):
 
 
 class RateFormula:
-    """A model with its data.
+    """A model laid over its data.
 
     Attributes:
-        counted: The cells in the likelihood, (population, year, age).
-        deaths, exposure: The same shape, and zero in the other cells.
+        observation: The way from its rates to the counts of deaths.
+        covered: The cells of the cohorts that the baseline describes, (population, year, age).
         shock_years: The years that the model's `shocks` leave out, like years with no data.
         laws: The baseline, then the backgrounds.
         parameters: The laws' parameters by name.
@@ -68,9 +69,9 @@ class RateFormula:
         self.grid = grid = model.baseline.grid(self._ordinary)
         self.selection = SELECTIONS[model.selection](grid)
         self.covered = np.broadcast_to(np.isin(grid.births, grid.cohorts), grid.shape)
-        self.counted = self._ordinary.observed.values.reshape(grid.shape) & self.covered
-        self.deaths = np.where(self.counted, data.deaths.values.reshape(grid.shape), 0.0)
-        self.exposure = np.where(self.counted, data.exposure.values.reshape(grid.shape), 0.0)
+        self.observation = seen = Observation(self._ordinary, model.counts, self.covered)
+        self.counted, self.deaths, self.exposure = seen.counted, seen.deaths, seen.exposure
+        self.last_counted = seen.last_counted
 
         self.laws = (model.baseline, *model.backgrounds)
         for law in self.laws:
@@ -105,11 +106,6 @@ class RateFormula:
             total += int(np.prod(self.grid.shape_of(parameter)))
             total -= copies * len(parameter.constraints)
         return total
-
-    @cached_property
-    def last_counted(self) -> int:
-        """The position of the last year in the likelihood, from which forecasts jump off."""
-        return int(np.flatnonzero(self.counted.any(axis=(0, 2)))[-1])
 
     @cached_property
     def fixed(self) -> dict[str, np.ndarray]:
@@ -155,6 +151,10 @@ class RateFormula:
             raise ModelError("The exact likelihood uses no observed rates. Leave out history.")
         return self.selection.accumulate(self._observed_rates) + self.entry_hazard
 
+    def log_baseline(self, values: Values, grid: Grid, as_data: AsData = as_is) -> Array:
+        """Return log F over a grid, with F in deaths per person-year."""
+        return self.model.baseline.evaluate(values, grid, as_data)
+
     def background(self, values: Values, grid: Grid, as_data: AsData = as_is) -> Array | None:
         """Return the total background rate over a grid, or None if the model has none."""
         rates = [math.exp(law.evaluate(values, grid, as_data)) for law in self.model.backgrounds]
@@ -170,7 +170,7 @@ class RateFormula:
     def parts(self, values: Values, as_data: AsData = as_is, hazard: Array | None = None) -> Parts:
         """Return the pieces of the rate in the window. `hazard` stands in for H̃ if given."""
         values = {**self.fixed, **values}
-        log_baseline = self.model.baseline.evaluate(values, self.grid, as_data)
+        log_baseline = self.log_baseline(values, self.grid, as_data)
         background = self.background(values, self.grid, as_data)
         frailty = self.model.frailty
         if frailty is None:
@@ -190,11 +190,9 @@ class RateFormula:
         last = replace(self.grid, years=self.grid.years[-1:])
         yearly = [name for name, p in self.parameters.items() if p.along == "year"]
         ending = values | {name: values[name][..., -1:] for name in yearly}
-        rates = np.exp(self.model.baseline.evaluate(ending, last))
+        rates = np.exp(self.log_baseline(ending, last))
         if frailty is None or self.model.likelihood == "exact":
-            window = self._every_year(
-                np.exp(self.model.baseline.evaluate(values, self.grid)), as_is
-            )
+            window = self._every_year(np.exp(self.log_baseline(values, self.grid)), as_is)
             return rates, self.selection.accumulate(window)[..., -1:, :]
         hazard = self.cohort_hazard(self.background(values, self.grid))[..., -1:, :]
         return rates, frailty.nu_inverse(hazard, frailty.cell_values(values, last, self.grid))
@@ -206,8 +204,7 @@ class RateFormula:
 
     def log_density(self, values: Values) -> np.ndarray:
         """Return the log-likelihood of each cell, (..., population, year, age); 0 if left out."""
-        log_rate, p = self.parts(values).log_rate, self.count_values(values)
-        return self.model.counts.log_density(self.deaths, self.exposure, log_rate, p)
+        return self.observation.log_density(self.parts(values).log_rate, self.count_values(values))
 
     def dims_of(self, name: str) -> tuple[str, ...]:
         """Return the dimensions of a parameter or a scalar."""
@@ -227,6 +224,18 @@ class RateFormula:
                 named[parameter.name] = ((*leading, *parameter.dims), value)
         used = {dim for dims, _ in named.values() for dim in dims} - set(leading)
         return xr.Dataset(named, {dim: self.grid.labels(dim) for dim in sorted(used)})
+
+    def as_samples(self, posterior: xr.Dataset) -> xr.Dataset:
+        """Return every parameter, fixed ones included, as (sample, ...): the chains end to end."""
+        count = posterior.sizes["chain"] * posterior.sizes["draw"]
+        variables: dict[Any, Any] = {
+            name: (("sample", *self.dims_of(name)), np.broadcast_to(v, (count, *v.shape)))
+            for name, v in self.fixed.items()
+        }
+        for name, v in posterior.items():
+            variables[name] = (("sample", *v.dims[2:]), v.values.reshape(count, *v.shape[2:]))
+        coords = {k: v for k, v in posterior.coords.items() if k not in ("chain", "draw")}
+        return xr.Dataset(variables, {"sample": np.arange(count), **coords})
 
     def label_cells(
         self, cells: Array, name: str, leading: tuple[str, ...] = (), grid: Grid | None = None

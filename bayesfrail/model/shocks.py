@@ -13,7 +13,7 @@ ONSET = 3.5
 """A shock begins with a rise of this many standard deviations of the ordinary change."""
 
 RETURN = 1.5
-"""It ends when mortality is back within this many standard deviations of its course."""
+"""It ends when mortality is back within this many standard deviations of its trend."""
 
 RISE_YEARS = 3
 LONGEST = 6
@@ -61,7 +61,7 @@ class Shocks(Component):
         return tuple(sorted(years))
 
 
-class Course(NamedTuple):
+class RateSeries(NamedTuple):
     """One population's age-standardised log death rate, and its ordinary yearly change."""
 
     years: np.ndarray
@@ -70,7 +70,7 @@ class Course(NamedTuple):
     volatility: np.ndarray
 
     def excess(self, before: int, at: int) -> float:
-        """Return how far the level at one position lies above the course through another."""
+        """Return how far the level at one position lies above the trend through another."""
         span = self.years[at] - self.years[before]
         return float(self.level[at] - self.level[before] - self.drift * span)
 
@@ -79,13 +79,13 @@ class Course(NamedTuple):
         span = abs(self.years[at] - self.years[before])
         return self.excess(before, at) / float(self.volatility[[before, at]].max() * span**0.5)
 
-    def backwards(self) -> "Course":
-        """Return the same course, from the last year to the first."""
-        return Course(self.years[::-1], self.level[::-1], self.drift, self.volatility[::-1])
+    def backwards(self) -> "RateSeries":
+        """Return the same series, from the last year to the first."""
+        return RateSeries(self.years[::-1], self.level[::-1], self.drift, self.volatility[::-1])
 
 
-def courses(data: MortalityData) -> list[Course]:
-    """Return the course of each population that has years enough to judge one."""
+def rate_series(data: MortalityData) -> list[RateSeries]:
+    """Return the series of each population that has years enough to judge one."""
     shape = (-1, len(data.years), len(data.ages))
     observed = data.observed.values.reshape(shape)
     all_deaths = np.where(observed, data.deaths.values.reshape(shape), 0.0)
@@ -101,7 +101,7 @@ def courses(data: MortalityData) -> list[Course]:
         steps = np.diff(level) / np.diff(years)
         drift = float(np.median(steps))
         spread = max(1.4826 * float(np.median(np.abs(steps - drift))), LEAST_VOLATILITY)
-        found.append(Course(years, level, drift, np.maximum(spread, np.sqrt(2 / total))))
+        found.append(RateSeries(years, level, drift, np.maximum(spread, np.sqrt(2 / total))))
     return found
 
 
@@ -111,10 +111,10 @@ def find_shocks(data: MortalityData) -> dict[int, float]:
     A rise that lasts to the end of the window is taken to be passing for up to `LONGEST` years.
     """
     found: dict[int, float] = {}
-    for course in courses(data):
+    for series in rate_series(data):
         # A shock with which the window opens shows only as a fall, so it is sought backwards.
-        opening = [run for run in _runs(course.backwards()) if course.years[0] in run]
-        for run in (*opening, *_runs(course)):
+        opening = [run for run in _runs(series.backwards()) if series.years[0] in run]
+        for run in (*opening, *_runs(series)):
             found |= {year: max(rise, found.get(year, rise)) for year, rise in run.items()}
     return dict(sorted(found.items()))
 
@@ -122,24 +122,24 @@ def find_shocks(data: MortalityData) -> dict[int, float]:
 def last_fall(data: MortalityData) -> float:
     """Return the last year's fall in the log death rate, if as sudden as a shock, or else 0."""
     sudden = [
-        c for c in courses(data) if c.surprise(-2, -1) < -ONSET and c.surprise(-3, -1) < -RETURN
+        c for c in rate_series(data) if c.surprise(-2, -1) < -ONSET and c.surprise(-3, -1) < -RETURN
     ]
-    return max((-course.excess(-2, -1) for course in sudden), default=0.0)
+    return max((-series.excess(-2, -1) for series in sudden), default=0.0)
 
 
-def _runs(course: Course) -> list[dict[int, float]]:
-    runs, before, count = [], 0, len(course.years)
+def _runs(series: RateSeries) -> list[dict[int, float]]:
+    runs, before, count = [], 0, len(series.years)
     while before < count - 1:
         end = before + 1
-        while end < count and end - before <= LONGEST and course.surprise(before, end) > RETURN:
+        while end < count and end - before <= LONGEST and series.surprise(before, end) > RETURN:
             end += 1
         run = list(range(before + 1, end))
-        if run and max(course.surprise(before, at) for at in run[:RISE_YEARS]) > ONSET:
-            if end < count and course.surprise(before, end) > RETURN:
+        if run and max(series.surprise(before, at) for at in run[:RISE_YEARS]) > ONSET:
+            if end < count and series.surprise(before, end) > RETURN:
                 # Mortality stayed high. Only what stands out from the later level has passed.
-                run = [at for at in run if course.surprise(end, at) > ONSET]
+                run = [at for at in run if series.surprise(end, at) > ONSET]
             if run:
-                runs.append({int(course.years[at]): course.excess(before, at) for at in run})
+                runs.append({int(series.years[at]): series.excess(before, at) for at in run})
                 before = run[-1]
         before += 1
     return runs

@@ -1,13 +1,16 @@
 """Going through many draws in blocks that fit in the processor's cache."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesfrail.model.parameters import Values
+from bayesfrail.model.rate_formula import Parts, RateFormula
 
 _BLOCK_VALUES = 200_000
+_DRAWS_IN_MEANS = 1000
 
 
 def spaced(available: int, wanted: int) -> np.ndarray:
@@ -26,3 +29,18 @@ def blocks(draws: xr.Dataset, chosen: np.ndarray, cells: int) -> Iterator[tuple[
     arrays = {str(name): variable.values for name, variable in draws.items()}
     for rows in block_rows(len(chosen), cells):
         yield rows, {name: array[chosen[rows]] for name, array in arrays.items()}
+
+
+def posterior_mean(
+    formula: RateFormula, draws: xr.Dataset, piece: Callable[[Parts], Any] = lambda p: p.rate
+) -> np.ndarray:
+    """Return the mean of the fitted rates, or of a `piece` of them, (population, year, age).
+
+    It is over 1,000 evenly spaced draws, and NaN for cohorts that the model leaves out.
+    """
+    chosen = spaced(draws.sizes["sample"], min(draws.sizes["sample"], _DRAWS_IN_MEANS))
+    total = np.zeros(formula.grid.shape)
+    for rows, values in blocks(draws, chosen, total.size):
+        shape = (rows.stop - rows.start, *total.shape)
+        total += np.broadcast_to(piece(formula.parts(values)), shape).sum(axis=0)
+    return np.where(formula.covered, total / len(chosen), np.nan)

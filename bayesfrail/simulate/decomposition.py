@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,8 +12,10 @@ from bayesfrail.simulate.blocks import blocks, spaced
 from bayesfrail.simulate.paths import Paths, noise_source
 from bayesfrail.simulate.rate_arrays import age_in, listed_ages
 
+AnyPaths = TypeVar("AnyPaths", bound=Paths)
 
-def thinned(paths: Paths, samples: int | None) -> Paths:
+
+def thinned(paths: AnyPaths, samples: int | None) -> AnyPaths:
     """Return at most `samples` paths, from evenly spaced draws."""
     count = paths.draws.sizes["sample"]
     if samples is None or limits.whole_number("samples", samples, 1) >= count:
@@ -23,7 +25,7 @@ def thinned(paths: Paths, samples: int | None) -> Paths:
 
 def fitted_rates(paths: Paths) -> xr.DataArray:
     """Return the rates in the fitted years of the draw behind each path."""
-    formula = paths.fit.formula
+    formula = paths.formula
     cells = _in_window(paths, [lambda parts: parts.rate], slice(None))[0]
     return formula.label_cells(cells, "rate", ("sample",))
 
@@ -45,8 +47,8 @@ def improvement_parts(paths: Paths, ages: Sequence[int] | None) -> xr.Dataset:
 
 def indices(paths: Paths, drift_uncertainty: bool) -> xr.Dataset:
     """Return each period and cohort index, fitted and then forecast."""
-    formula = paths.fit.formula
-    if drift_uncertainty and paths.fit.samples == 1:
+    formula = paths.formula
+    if drift_uncertainty and paths.projection.samples == 1:
         paths = _with_drift_error(paths)
     elif not drift_uncertainty:
         known = [scalar.name for scalar in formula.dynamics_scalars]
@@ -70,7 +72,7 @@ def _with_drift_error(paths: Paths) -> Paths:
 
     The error of an estimated drift is the mean shock over a series as long as the fitted one.
     """
-    formula, drifts = paths.fit.formula, {}
+    formula, drifts = paths.formula, {}
     for process in formula.processes:
         first = process.indices[0].name
         steps = paths.values[first].shape[-1] - 1
@@ -90,7 +92,7 @@ def _with_drift_error(paths: Paths) -> Paths:
 
 def _in_window(paths: Paths, pieces: Sequence[Callable[[Any], Any]], columns: Any) -> np.ndarray:
     """Return (piece, sample, population, year, age); NaN for cohorts that the model leaves out."""
-    formula, count = paths.fit.formula, paths.draws.sizes["sample"]
+    formula, count = paths.formula, paths.draws.sizes["sample"]
     covered = formula.covered[..., columns]
     limits.check_size("This array", len(pieces) * count * covered.size, "Ask for fewer samples.")
     cells = np.empty((len(pieces), count, *covered.shape))
@@ -103,7 +105,7 @@ def _in_window(paths: Paths, pieces: Sequence[Callable[[Any], Any]], columns: An
 def _all_years(
     paths: Paths, pieces: Sequence[Callable[[Any], Any]], ages: Sequence[int] | None
 ) -> list[xr.DataArray]:
-    formula = paths.fit.formula
+    formula = paths.formula
     window, (youngest, oldest) = formula.grid, formula.grid.ages[[0, -1]]
     kept = window.ages if ages is None else [age_in(a, youngest, oldest) for a in listed_ages(ages)]
     columns = slice(None) if ages is None else np.asarray(kept) - youngest

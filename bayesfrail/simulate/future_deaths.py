@@ -8,9 +8,8 @@ import xarray as xr
 
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import DataError
+from bayesfrail.model.count_families import MOST_DEATHS
 from bayesfrail.simulate.paths import Paths
-
-_MOST_DEATHS = 1e15
 
 
 def draw_deaths(paths: Paths, rates: xr.DataArray, exposure: Any, seed: int) -> xr.DataArray:
@@ -19,18 +18,16 @@ def draw_deaths(paths: Paths, rates: xr.DataArray, exposure: Any, seed: int) -> 
     if lived.shape != rates.shape[1:] or not all(lived[d].equals(rates[d]) for d in lived.dims):
         rates = rates.sel({dim: lived[dim].values for dim in lived.dims})
     missing = np.isnan(lived.values)
-    expected = rates.values * np.where(missing, 0.0, lived.values)
-    if not expected.max() < _MOST_DEATHS:
+    counts, exposed = paths.formula.model.counts, np.where(missing, 0.0, lived.values)
+    most = counts.expected(exposed, rates.values.max(axis=0)).max()
+    if not most < MOST_DEATHS:
         raise DataError(
-            f"A cell would have {expected.max():.3g} deaths. Give exposure in person-years, and "
-            "check that the forecast rates are sensible."
+            f"A cell would have {most:.3g} deaths. Give exposure in person-years, and check that "
+            "the forecast rates are sensible."
         )
-    cells = expected if "population" in rates.dims else expected[:, None]
-    p = paths.count_values
-    drawn = paths.fit.model.counts.draw(np.random.default_rng(seed), cells, p)
-    expected[...] = drawn.reshape(expected.shape)
-    expected[:, missing] = np.nan
-    return rates.copy(data=expected).rename("deaths")
+    cells = rates.values if "population" in rates.dims else rates.values[:, None]
+    drawn = counts.simulate(np.random.default_rng(seed), exposed, cells, paths.count_values)
+    return rates.copy(data=np.where(missing, np.nan, drawn.reshape(rates.shape))).rename("deaths")
 
 
 def _aligned(exposure: Any, cells: xr.DataArray) -> xr.DataArray:

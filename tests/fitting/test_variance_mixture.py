@@ -4,7 +4,7 @@ import pytest
 import bayesfrail as bf
 from bayesfrail.fitting.diagnostics import check_chains
 from bayesfrail.fitting.estimate import Estimate
-from bayesfrail.fitting.methods import Options
+from bayesfrail.fitting.options import Options
 from bayesfrail.fitting.variance_mixture import mix
 from bayesfrail.fitting.variance_weights import weigh
 from bayesfrail.model.rate_formula import RateFormula
@@ -28,14 +28,14 @@ def mixed(stuck=0.0, divergences=0, **options):
         runs.append(options.draws)
         return Estimate(values, (), {"diverging": diverging}, mixing)
 
-    return mix(formula, weigh(formula), Options(**options), sample), runs
+    return *mix(formula, weigh(formula), Options(**options), sample), runs
 
 
 def test_each_draw_keeps_its_own_variance_and_any_subset_is_a_fair_one():
-    found, runs = mixed(draws=1001)
+    found, skill, runs = mixed(draws=1001)
     variance, nodes = (
         found.values["frailty_variance"],
-        found.extras["skill"]["node_variance"].values,
+        skill.by_node["node_variance"],
     )
     assert runs == [250, 250, 250, 251]
     assert (found.values["k_drift"] - 100 * variance).std() == pytest.approx(1, abs=0.05)
@@ -46,7 +46,7 @@ def test_each_draw_keeps_its_own_variance_and_any_subset_is_a_fair_one():
 
 @pytest.mark.parametrize("fault", [{"stuck": 1.0}, {"divergences": 1}])
 def test_one_bad_run_is_not_hidden_by_the_spread_between_runs(fault):
-    found, runs = mixed(**fault)
+    found, _, runs = mixed(**fault)
     assert runs == [250] * 4 + [1000] * 4
     assert found.notices[0].code == "convergence"
     assert found.values["k_drift"].shape == (4, 1000)

@@ -18,7 +18,7 @@ from bayesfrail.evaluation.backtest import scores
 from bayesfrail.evaluation.backtest.origins import choose_origins, named_models
 from bayesfrail.evaluation.backtest.result import Backtest
 from bayesfrail.evaluation.compare.result import FitJob, fit_job
-from bayesfrail.fitting.methods import Options
+from bayesfrail.fitting.options import Options
 from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.model import Model

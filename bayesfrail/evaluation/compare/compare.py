@@ -17,7 +17,7 @@ from bayesfrail.evaluation.backtest import scores
 from bayesfrail.evaluation.backtest.origins import FEWEST_FITTED_YEARS, choose_origins, named_models
 from bayesfrail.evaluation.compare import stacking
 from bayesfrail.evaluation.compare.result import Comparison, FitJob, fit_job
-from bayesfrail.fitting.methods import Options
+from bayesfrail.fitting.options import Options
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.model.model import Model
@@ -199,7 +199,10 @@ def _converged(result: Any) -> bool:
 
 
 def _criteria(fit: Fit) -> dict[str, float]:
-    sizes = {"parameters": fit.parameter_count, "fitted_cells": int(fit.formula.counted.sum())}
+    sizes = {
+        "parameters": fit.parameter_count,
+        "fitted_cells": int(fit.formula.observation.cells.counted.sum()),
+    }
     return {"deviance": fit.deviance, "aic": fit.aic, "bic": fit.bic, **sizes}
 
 

@@ -98,6 +98,10 @@ class ScoreEquations:
     def _step(self, values: Values) -> tuple[np.ndarray, float, float, Callable[[Values], float]]:
         """Return the step, its largest effect on a log rate, and the loss: here, and anywhere."""
         formula, grid = self.formula, self.formula.grid
+        (deaths, exposure), counted = (
+            formula.observation.weighted_counts(),
+            formula.observation.counted,
+        )
         log_frailty = formula.parts(values).log_mean_frailty
 
         def components(values: Values) -> list[np.ndarray]:
@@ -105,11 +109,11 @@ class ScoreEquations:
             return [np.exp(log) for log in (logs[0] + log_frailty, *logs[1:])]
 
         def loss(total: np.ndarray) -> float:
-            return float((formula.exposure * total - formula.deaths * np.log(total)).sum())
+            return float((exposure * total - deaths * np.log(total)).sum())
 
         rates = components(values)
         total = sum(rates[1:], rates[0])
-        expected = formula.exposure * total
+        expected = exposure * total
         cells = {p.name: grid.spread(p, values[p.name]) for _, p in self._owners}
         scores, slopes = np.empty((2, len(self._owners), *grid.shape))
         for row, (owner, parameter) in enumerate(self._owners):
@@ -120,14 +124,14 @@ class ScoreEquations:
             )
             own = (above - below) / 2e-4
             slopes[row] = own * rates[owner] / total
-            scores[row] = slopes[row] * (formula.deaths - expected) + own * TRACE * formula.counted
+            scores[row] = slopes[row] * (deaths - expected) + own * TRACE * counted
         size = self._edges[-1]
         score = np.bincount(self._places.ravel(), scores.ravel(), size)
         products = (slopes[:, None] * (slopes * expected)).ravel()
         information = np.bincount(self._pairs, products, size * size).reshape(size, size)
         step = self._damped(information, score)
         effect = (step[self._places].reshape(slopes.shape) * slopes).sum(axis=0)
-        movement = float(np.abs(effect[formula.counted]).max())
+        movement = float(np.abs(effect[counted]).max())
         return (
             step,
             movement,

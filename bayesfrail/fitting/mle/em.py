@@ -35,7 +35,7 @@ def fit_laws(formula: RateFormula, frailty: Values, start: Values | None = None)
 
 def first_values(formula: RateFormula, frailty: Values) -> dict[str, np.ndarray]:
     """Return rough values of every law, the baseline's allowing for selection."""
-    deaths, exposure, grid = formula.deaths, formula.exposure, formula.grid
+    (deaths, exposure), grid = formula.observation.weighted_counts(), formula.grid
     values: dict[str, np.ndarray] = {}
     for law in formula.laws:
         values |= law.start(deaths, exposure, grid)
@@ -53,13 +53,14 @@ def em_step(formula: RateFormula, values: Values, max_steps: int = 1) -> Scored:
     """
     grid, parts = formula.grid, formula.parts(values)
     total, found, converged = parts.rate, dict(values), True
+    all_deaths, exposure = formula.observation.weighted_counts()
     for position, law in enumerate(formula.laws):
         factor = 1.0 if position else np.exp(parts.log_mean_frailty)
-        deaths = formula.deaths
+        deaths = all_deaths
         if len(formula.laws) > 1:
             deaths = deaths * factor * np.exp(law.evaluate(values, grid)) / total
         own = {parameter.name: values[parameter.name] for parameter in law.parameters(grid)}
-        fitted = law.fit(deaths, formula.exposure * factor, grid, own, max_steps)
+        fitted = law.fit(deaths, exposure * factor, grid, own, max_steps)
         found |= fitted.values
         converged &= fitted.converged
     return Scored(found, converged)
@@ -69,10 +70,10 @@ def plain_em(
     formula: RateFormula, values: Values, steps: int, tolerance: float = TOLERANCE
 ) -> Scored:
     """Repeat `em_step` until no expected count moves by `tolerance` of itself (or of a death)."""
-    expected = formula.exposure * formula.parts(values).rate
+    expected = formula.observation.expected(formula.parts(values).rate)
     for _ in range(steps):
         values = em_step(formula, values).values
-        before, expected = expected, formula.exposure * formula.parts(values).rate
+        before, expected = expected, formula.observation.expected(formula.parts(values).rate)
         change = np.max(np.abs(expected - before) / (1 + expected))
         if not change >= tolerance:
             return Scored(dict(values), bool(np.isfinite(change)))

@@ -14,11 +14,11 @@ def bridge_gaps(formula: RateFormula, values: Values) -> tuple[Values, tuple[Not
     the other years stay as they are. The dynamics are estimated too, with only the years that
     have data counted in a volatility's degrees of freedom.
     """
-    grid, seen = formula.grid, formula.counted.any(axis=(0, 2))
+    grid, seen = formula.grid, formula.observation.counted_years
     if seen.all():
         return values, ()
     bridged = dict(values)
-    born = grid.births[formula.counted.any(axis=0)]
+    born = grid.births[formula.observation.counted.any(axis=0)]
     known = {"year": np.flatnonzero(seen), "cohort": np.flatnonzero(np.isin(grid.cohorts, born))}
     for name, parameter in formula.parameters.items():
         if parameter.along in known:

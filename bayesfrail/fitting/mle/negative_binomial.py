@@ -15,6 +15,7 @@ from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.mle.em import fit_laws
 from bayesfrail.fitting.mle.estimator import maximum_likelihood
 from bayesfrail.model.count_families import LARGEST_DISPERSION, Poisson
+from bayesfrail.model.observation import Observation
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.rate_formula import RateFormula
 
@@ -57,19 +58,17 @@ def _alike(weights: np.ndarray, others: np.ndarray, tolerance: float) -> bool:
 
 def _weighted(formula: RateFormula, weights: np.ndarray) -> RateFormula:
     weighted = copy(formula)
-    weighted.deaths, weighted.exposure = weights * formula.deaths, weights * formula.exposure
+    weighted.observation = Observation(formula.data, weights=weights * formula.observation.weights)
     return weighted
 
 
 def _weights(formula: RateFormula, values: Values) -> tuple[np.ndarray, float]:
     """Return each cell's weight, and the most likely dispersion, at these values' rates."""
-    log_rate = np.where(formula.counted, formula.parts(values).log_rate, 0.0)
+    seen = formula.observation
+    log_rate = np.where(seen.counted, formula.parts(values).log_rate, 0.0)
 
     def loss(scatter: float) -> float:
-        p = {"dispersion": scatter**2}
-        return -formula.model.counts.log_density(
-            formula.deaths, formula.exposure, log_rate, p
-        ).sum()
+        return -seen.log_density(log_rate, {"dispersion": scatter**2}).sum()
 
     if "dispersion" in formula.fixed:
         dispersion = float(formula.fixed["dispersion"])
@@ -77,4 +76,4 @@ def _weights(formula: RateFormula, values: Values) -> tuple[np.ndarray, float]:
         bounds = (0.0, LARGEST_DISPERSION**0.5)
         best = optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 1e-8})
         dispersion = best.x**2 if best.fun < loss(0.0) - 1e-6 else 0.0
-    return 1 / (1 + dispersion * formula.exposure * np.exp(log_rate)), dispersion
+    return 1 / (1 + dispersion * seen.expected(np.exp(log_rate))), dispersion

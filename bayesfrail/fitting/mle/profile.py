@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesfrail.fitting.mle.em import fit_laws
-from bayesfrail.model.count_families import unit_deviance
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.rate_formula import RateFormula
 
@@ -144,7 +143,6 @@ class Profile:
 
 def residuals(formula: RateFormula, values: Values) -> np.ndarray:
     """Return the deviance residuals of the cells in the likelihood, (cell,)."""
-    deaths = formula.deaths[formula.counted]
     with np.errstate(all="ignore"):
-        expected = (formula.exposure * formula.parts(values).rate)[formula.counted]
-        return np.sign(deaths - expected) * np.sqrt(np.maximum(unit_deviance(deaths, expected), 0))
+        everywhere = formula.observation.residuals(formula.parts(values).rate)
+    return everywhere[formula.observation.cells.counted]

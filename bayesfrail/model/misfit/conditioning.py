@@ -1,36 +1,50 @@
-"""The misfit of a fit: its residuals in the window, and its course from there."""
+"""The misfit given a window of data: its residuals there, and its paths from there on."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from bayesfrail.fitting.result import Fit
 from bayesfrail.model.misfit.scales import estimate_scales
 from bayesfrail.model.misfit.settings import SCALES, Misfit
 from bayesfrail.model.misfit.state_space import StateSpace
+from bayesfrail.model.misfit.trend import Trend, common_trend
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.priors import Prior
-from bayesfrail.simulate.blocks import blocks, spaced
-from bayesfrail.simulate.frailty_recursion import Reference, steady_reference
+from bayesfrail.model.rate_formula import RateFormula
 
 _LINEAR_BELOW = 20.0
 _FEWEST_EXPECTED = 1e-6
-_DRAWS_IN_RESIDUALS = 50
 
 
-class Course:
-    """A misfit process conditioned on a fit's window, up to the last year that it counts.
+class ConditionedMisfit:
+    """A misfit process conditioned on a window, up to the last year that the likelihood counts.
 
     Each draw of the parameters has its own residuals and so its own misfit, which undoes whatever
-    the draw says against the data.
+    the draw says against the data. A model without a misfit process is given the default one.
+
+    Args:
+        formula: The model and its window.
+        draws: A few draws of the parameters, each (sample, ...), over which means are taken.
+        rates: The fitted rates, (population, year, age).
+        scales: Scales that were estimated before. Without them the residuals give them.
     """
 
-    def __init__(self, fit: Fit, misfit: Misfit) -> None:
-        self.fit, self.misfit, self.formula = fit, misfit, fit.formula
-        self._years = np.s_[..., : self.formula.last_counted + 1, :]
-        deaths, exposure = self.formula.deaths[self._years], self.formula.exposure[self._years]
-        rates = np.nan_to_num(fit.rates.values.reshape(self.formula.grid.shape))[self._years]
+    def __init__(
+        self,
+        formula: RateFormula,
+        draws: Values,
+        rates: np.ndarray,
+        scales: Mapping[str, float] | None = None,
+    ) -> None:
+        self.formula, self.misfit = formula, formula.model.misfit or Misfit()
+        self._draws, self._given_scales = draws, scales
+        self._last = formula.observation.last_counted
+        self._years = np.s_[..., : self._last + 1, :]
+        rates = np.nan_to_num(rates)
+        deaths, exposure, weights, rates = (
+            cells[self._years] for cells in (*formula.observation.single_cells(rates), rates)
+        )
         self._used = rates * exposure > _FEWEST_EXPECTED
         expected = np.where(self._used, rates * exposure, 1.0)
         # The log of observed over expected deaths, which turns linear where they are few so as to
@@ -38,15 +52,16 @@ class Course:
         padded = expected + _LINEAR_BELOW
         ratio = padded / expected * np.log((deaths + _LINEAR_BELOW) / padded) + 0.5 / padded
         self._log_rates = np.log(np.where(self._used, rates, 1.0)) + ratio
-        self._variances = np.where(self._used, 1 / expected, np.inf)
+        with np.errstate(divide="ignore"):
+            self._variances = 1 / (self._used * weights * expected)
 
     @cached_property
     def scales(self) -> dict[str, float]:
-        """The scales that the fit holds, or else those that its residuals give."""
-        if (stored := self.fit.extras.get("misfit")) is not None:
+        """Each of `SCALES`: fixed by the model, given, or estimated from the residuals."""
+        if (given := self._given_scales) is not None:
             estimated = [name for name in SCALES if isinstance(getattr(self.misfit, name), Prior)]
-            return self.misfit.typical_scales() | {name: float(stored[name]) for name in estimated}
-        residuals = self._mean_residuals
+            return self.misfit.typical_scales() | {name: given[name] for name in estimated}
+        residuals = self.residuals(self._trend_log_rates()).mean(axis=0)
         return estimate_scales(self.misfit, self.formula.grid.ages, residuals, self._variances)
 
     @cached_property
@@ -54,11 +69,18 @@ class Course:
         """The state space at those scales."""
         return StateSpace(self.misfit, self.scales, self.formula.grid.ages)
 
-    def reference(self, values: Values) -> Reference:
-        """Return the course from which the misfit of these draws is measured."""
+    @cached_property
+    def smoothed(self) -> np.ndarray:
+        """The smoothed log rates of the last counted year, (population, age)."""
+        log_rates = self._trend_log_rates()
+        last, _ = self.run(self.states(log_rates), 0, None)
+        return (log_rates[:, :, self._last] + last[:, :, 0]).mean(axis=0)
+
+    def trend(self, values: Values) -> Trend:
+        """Return the trend from which the misfit of these draws is measured."""
         if not self.misfit.common_trend:
-            return Reference(self.formula, values)
-        return steady_reference(self.formula, values, self._trend_weights)
+            return Trend(self.formula, values)
+        return common_trend(self.formula, values, self._trend_weights)
 
     def residuals(self, log_rates: np.ndarray) -> np.ndarray:
         """Return observed less these log rates, both (sample, population, year, age)."""
@@ -77,7 +99,7 @@ class Course:
         They are (sample, population, 1, age) and (sample, population, year, age). Without a
         `seed` they are the means.
         """
-        space, skipped = self.space, len(self.formula.grid.years) - 1 - self.formula.last_counted
+        space, skipped = self.space, len(self.formula.grid.years) - 1 - self._last
         cells = np.empty((len(states), 1 + skipped + horizon, space.ages, states.shape[-1]))
         for number, (state, (_, root)) in enumerate(zip(states, self._conditioned, strict=True)):
             rng = None if seed is None else np.random.default_rng([*seed, number])
@@ -93,16 +115,6 @@ class Course:
         return cells[:, :, :1], cells[:, :, 1 + skipped :]
 
     @cached_property
-    def smoothed(self) -> np.ndarray:
-        """The smoothed log rates of the last counted year, (population, age)."""
-        found = [
-            log_rates[:, :, self.formula.last_counted]
-            + self.run(self.states(log_rates), 0, None)[0][:, :, 0]
-            for log_rates in self._some_log_rates()
-        ]
-        return np.concatenate(found).mean(axis=0)
-
-    @cached_property
     def _conditioned(self) -> list[tuple[np.ndarray, np.ndarray]]:
         return [self.space.conditioned(variances) for variances in self._variances]
 
@@ -114,11 +126,5 @@ class Course:
         weights = precision / (1 + precision * self.misfit.typical_scales()["trend"] ** 2)
         return weights / weights.sum()
 
-    @cached_property
-    def _mean_residuals(self) -> np.ndarray:
-        return np.concatenate([*map(self.residuals, self._some_log_rates())]).mean(axis=0)
-
-    def _some_log_rates(self) -> Iterator[np.ndarray]:
-        chosen = spaced(self.fit.samples, min(self.fit.samples, _DRAWS_IN_RESIDUALS))
-        for _, values in blocks(self.fit.draws, chosen, self.formula.counted.size):
-            yield self.reference(values).rates().parts.log_rate
+    def _trend_log_rates(self) -> np.ndarray:
+        return self.trend(self._draws).rates().parts.log_rate
