@@ -48,7 +48,7 @@ def parse_model(
     return model
 
 
-def parse_interest(given: Any, folder: Path = Path()) -> float | YieldCurve:
+def parse_interest(given: Any, folder: Path = Path(), **options: Any) -> float | YieldCurve:
     """Return a flat rate given as 0.03 or '3%', or the yield curve in a file from `folder`."""
     if isinstance(given, str | Path):
         text, path = str(given).strip(), folder / Path(given).expanduser()
@@ -60,7 +60,7 @@ def parse_interest(given: Any, folder: Path = Path()) -> float | YieldCurve:
                     f"The interest {text!r} is neither a rate nor a file. Give a rate such as 0.03 "
                     "or 3%, or a CSV file with the columns term and rate."
                 ) from None
-            return YieldCurve.read(path)
+            return YieldCurve.read(path, **options)
     as_curve(given)
     return given
 

@@ -11,7 +11,7 @@ from bayesfrail.batching.plan import Plan
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.data.readers import hmd_files
 from bayesfrail.data.readers.read import choose
-from bayesfrail.data.readers.table_contents import Survey, survey
+from bayesfrail.data.readers.table_contents import Inputs, read_inputs
 from bayesfrail.errors import ArgumentError, DataError, LimitError, suggest
 from bayesfrail.model.model import Model
 
@@ -93,9 +93,9 @@ def _from_files(paths: list[Path], plan: Plan) -> Iterator[Population]:
     formats = {name: getattr(plan, name) for name in ("columns", "decimal", "encoding", "sheet")}
 
     @cache
-    def opened(group: tuple[str, ...]) -> Survey:
+    def opened(group: tuple[str, ...]) -> Inputs:
         mine = [path for path in paths if not codes[path] or set(codes[path]) & set(group)]
-        return survey(mine, country=list(group) or None, **formats)
+        return read_inputs(mine, country=list(group) or None, **formats)
 
     asked = plan.countries or plan.populations
     if known:
@@ -123,8 +123,8 @@ def _from_files(paths: list[Path], plan: Plan) -> Iterator[Population]:
             yield Population(name or paths[0].stem, data.sex or sex, data)
 
 
-def _read(found: Survey, plan: Plan, choice: dict[str, Any]) -> MortalityData:
-    def own() -> Survey:
+def _read(found: Inputs, plan: Plan, choice: dict[str, Any]) -> MortalityData:
+    def own() -> Inputs:
         """Keep the notes on one population out of the next."""
         return replace(found, notes=list(found.notes), doubts=list(found.doubts))
 

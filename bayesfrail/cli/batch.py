@@ -75,13 +75,13 @@ def batch(
         "ages": d.parse_range("--ages", ages),
         "models": o.load_models(models or ()),
         "at_ages": o.parse_ages(shown.at_ages),
-        "interest": o.parse_interest(shown.interest),
+        "interest": o.parse_interest(shown.interest, shown.interest_options),
         "columns": d.parse_columns(layout.columns),
     }
     settings: dict[str, Any] = {
         name: value
         for name, value in flags.items()
-        if name not in ("source", "workers", "scheduler", "out", "overwrite")
+        if name not in ("source", "workers", "scheduler", "out", "overwrite", "interest_options")
         and getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
     }
     with pool.open() as executor:

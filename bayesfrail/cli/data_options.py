@@ -111,6 +111,22 @@ def parse_columns(pairs: Sequence[str] | None) -> dict[str, str] | None:
     return columns or None
 
 
+def parse_table_options(flag: str, pairs: Sequence[str] | None) -> dict[str, Any]:
+    """Turn ['amount=Rente', 'ignore=Salary'] into keywords for reading a portfolio or a curve."""
+    options: dict[str, Any] = {"columns": {}, "ignore": []}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise ArgumentError(f"{flag} takes KEY=VALUE, as in ignore=HEADER, not {pair!r}.")
+        if key == "ignore":
+            options[key].append(value)
+        elif key in ("decimal", "encoding", "sheet"):
+            options[key] = value
+        else:
+            options["columns"][key] = value
+    return options
+
+
 @dataclass(frozen=True)
 class FormatFlags:
     """How to read files whose layout is not plain."""
@@ -160,7 +176,7 @@ class DataFlags(FormatFlags):
     def _read(self, **window: Any) -> "MortalityData":
         """Read the files, or return the simulated example if there are none."""
         flags = vars(self) | {"columns": parse_columns(self.columns)}
-        given = {
+        given: dict[str, Any] = {
             name: value
             for name, value in flags.items()
             if value is not None and name not in ("files", "sex", "years", "ages")

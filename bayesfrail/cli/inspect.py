@@ -19,14 +19,14 @@ def inspect(
     """Show what is understood of data files, and the window that a run would fit."""
     from bayesfrail.data import checks, display
     from bayesfrail.data.readers import inspection
-    from bayesfrail.data.readers.table_contents import IncompleteError, survey
+    from bayesfrail.data.readers.table_contents import IncompleteError, read_inputs
 
     models = [o.load_model(model)]
     try:
         if source.files:
             layout = {name: getattr(source, name) for name in ("decimal", "encoding", "sheet")}
             named = d.parse_columns(source.columns)
-            for table in survey(
+            for table in read_inputs(
                 source.files, country=source.country, columns=named, **layout
             ).tables:
                 say(text_table(table.name, inspection.describe(table)) + "\n")

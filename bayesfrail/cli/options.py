@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesfrail import limits
+from bayesfrail.cli.data_options import parse_table_options
 from bayesfrail.errors import ArgumentError
 from bayesfrail.fitting.options import DEFAULT_SEED, FLAGS, fit_keywords
 
@@ -37,6 +38,7 @@ _SHOCK_YEARS = "Years to keep out of the trend, as in 2020-2022."
 _JUMP_OFF = "Start from the model, fitted, observed or smoothed rates. Default: as the model says."
 _ORIGINS = "Last fitted years: 1990,2000, or 1980-2000/5 for every fifth."
 _INTEREST = "A yearly rate, or a file of term and rate."
+_TABLE = "How to read that file: ROLE=HEADER, ignore=HEADER, decimal=, or sheet=NAME. Repeatable."
 
 ModelName = Annotated[str, option("--model", "NAME", _MODEL, "Model")]
 ModelNames = Annotated[
@@ -82,6 +84,9 @@ class SummaryFlags:
     level: Level = 0.9
     at_ages: AtAges = None
     interest: Interest = "0.03"
+    interest_options: Annotated[
+        list[str] | None, option("--interest-option", "KEY=VALUE", _TABLE, "Valuation")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -91,17 +96,21 @@ class ValuationFlags(SummaryFlags):
     portfolio: Annotated[
         Path | None, option("--portfolio", "FILE", "Value this table of pensions.", "Valuation")
     ] = None
+    portfolio_options: Annotated[
+        list[str] | None, option("--portfolio-option", "KEY=VALUE", _TABLE, "Valuation")
+    ] = None
 
     def check(self, data: "MortalityData") -> dict[str, Any]:
         """Check the flags against `data`, and return them as keywords for `summarise`."""
         from bayesfrail.report.assumptions import choose_assumptions
         from bayesfrail.valuation.portfolio import Portfolio
 
+        options = parse_table_options("--portfolio-option", self.portfolio_options)
         keywords: dict[str, Any] = {
             "ages": parse_ages(self.at_ages),
             "level": self.level,
-            "interest": parse_interest(self.interest),
-            "portfolio": self.portfolio and Portfolio.read(self.portfolio),
+            "interest": parse_interest(self.interest, self.interest_options),
+            "portfolio": self.portfolio and Portfolio.read(self.portfolio, **options),
         }
         choose_assumptions(data, **keywords)
         return keywords
@@ -187,11 +196,11 @@ def parse_ages(texts: Sequence[str] | None) -> list[int] | None:
     return [int(age) for age in ages] or None
 
 
-def parse_interest(text: str) -> Any:
+def parse_interest(text: str, pairs: Sequence[str] | None = None) -> Any:
     """Return the flat rate or the yield curve that --interest gives."""
     from bayesfrail.batching import parse_settings
 
-    return parse_settings.parse_interest(text)
+    return parse_settings.parse_interest(text, **parse_table_options("--interest-option", pairs))
 
 
 def check_seed(seed: int) -> int:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
-from bayesfrail.valuation.input_tables import numbers, read_table, with_columns
+from bayesfrail.valuation.curve_file import read_curve
 
 LOWEST_RATE, HIGHEST_RATE = -0.2, 0.4
 """A yearly rate outside these is taken for a percentage given by mistake."""
@@ -53,13 +52,13 @@ class YieldCurve:
         object.__setattr__(self, "rates", rates)
 
     @classmethod
-    def read(cls, path: PathLike) -> "YieldCurve":
-        """Read a CSV file with the columns `term` (years) and `rate` (0.03 for 3%)."""
-        name = Path(path).name
-        table = with_columns(read_table(path), ("term", "rate"), name)
-        terms, rates = numbers(table, "term", name), numbers(table, "rate", name, signed=True)
-        order = np.argsort(terms)
-        return cls(tuple(terms[order]), tuple(rates[order]))
+    def read(cls, path: PathLike | pd.DataFrame, **options: Any) -> "YieldCurve":
+        """Read a table with the columns `term` (years) and `rate` (0.03 or 3%).
+
+        `options` are `columns`, `ignore`, `decimal`, `encoding` and `sheet`, as for a portfolio.
+        """
+        terms, rates = read_curve(path, LOWEST_RATE, HIGHEST_RATE, **options)
+        return cls(tuple(terms), tuple(rates))
 
     def discount(self, times: np.ndarray) -> np.ndarray:
         """Return today's value of 1 paid after each of `times`, in years."""

@@ -1,29 +1,18 @@
 """A portfolio of pensions, read from a file or a table."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesfrail.data.readers import vocabulary
+from bayesfrail.data.readers.named_columns import NamedColumns
 from bayesfrail.errors import DataError
 from bayesfrail.files import PathLike
 from bayesfrail.simulate.closure import OLDEST_AGE
-from bayesfrail.valuation.input_tables import numbers, read_table, with_columns
-
-_SEXES = {
-    **dict.fromkeys(("m", "males", "men"), "male"),
-    **dict.fromkeys(("f", "females", "women"), "female"),
-}
-
-# Ignoring a column with one of these names would give a wrong value without a word.
-_LOOKALIKES = {
-    "count": ("lives", "number", "n", "members", "weight"),
-    "start_age": ("retirement_age", "pension_age", "deferral", "deferment", "start", "startage"),
-    "sex": ("gender",),
-}
+from bayesfrail.valuation.portfolio_file import read_portfolio, stated_sex
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,54 +20,62 @@ class Portfolio:
     """Pensions for life. Make one with `Portfolio.read` or `Portfolio.from_frame`.
 
     `members` has a row for each row given, with `age`, `start_age`, the row's whole yearly
-    `amount`, and `population` (empty if none was given). `sha256` is the digest of its file.
+    `amount`, and `population` (empty if none was given). `sha256` is the digest of its file,
+    `notes` say how that was read, and `by_sex` whether `population` comes from a column of sexes.
     """
 
     members: pd.DataFrame
     name: str = "portfolio"
     sha256: str = ""
+    notes: tuple[str, ...] = ()
+    by_sex: bool = False
 
     @classmethod
-    def read(cls, path: PathLike) -> "Portfolio":
-        """Read a CSV file with the columns that `from_frame` lists."""
-        file = Path(path).expanduser()
-        portfolio = cls.from_frame(read_table(file), name=file.name)
-        return replace(portfolio, sha256=hashlib.sha256(file.read_bytes()).hexdigest())
+    def read(cls, path: PathLike, **options: Any) -> "Portfolio":
+        """Read a table in any format that `bf.read` takes, with the columns of `from_frame`.
+
+        Args:
+            path: The file.
+            options: `columns` gives headers by role, as in `{"amount": "Rente"}`, and `ignore`
+                lists the headers to leave out. `decimal`, `encoding` and `sheet` are as in
+                `bf.read`.
+        """
+        return cls._from_columns(read_portfolio(path, **options))
 
     @classmethod
-    def from_frame(cls, table: pd.DataFrame, *, name: str = "portfolio") -> "Portfolio":
+    def from_frame(
+        cls, table: pd.DataFrame, *, name: str = "portfolio", **options: Any
+    ) -> "Portfolio":
         """Check a table with a whole `age` and a yearly `amount` in each row.
 
         Optional columns: `count` (lives, each with that amount), `start_age` (when a deferred
-        pension starts; blank if in payment), and `population` or `sex`. Others are ignored.
+        pension starts; blank if in payment), and `population` or `sex`. Any other is named in a
+        warning, or refused if it could change the value. `options` are those of `read`.
         """
-        table = with_columns(table, ("age", "amount"), name)
-        for meant, words in _LOOKALIKES.items():
-            if meant not in table and (found := [word for word in words if word in table]):
-                raise DataError(
-                    f"{name} has a column '{found[0]}', which would be ignored. If it matters, "
-                    f"give it as the column '{meant}'; otherwise remove it."
-                )
-        ages, amounts = numbers(table, "age", name, whole=True), numbers(table, "amount", name)
+        portfolio = cls._from_columns(read_portfolio(table, name=name, **options))
+        members = portfolio.members
+        return replace(portfolio, members=members.set_axis(table.index[members.index - 1]))
+
+    @classmethod
+    def _from_columns(cls, table: NamedColumns) -> "Portfolio":
+        starts = ages = table.numbers("age", whole=True, small=True)
+        amounts = table.numbers("amount")
         if "count" in table:
-            amounts = amounts * numbers(table, "count", name)
+            amounts = amounts * table.numbers("count")
         if not 0 < amounts.sum() < np.inf:
-            raise DataError(f"The amounts in {name} add up to {amounts.sum():g}. Check them.")
-        starts = ages
+            raise DataError(f"The amounts in {table.name} add up to {amounts.sum():g}. Check them.")
         if "start_age" in table:
-            filled = _text(table["start_age"]).replace("", "0").to_frame()
-            starts = np.maximum(ages, numbers(filled, "start_age", name, whole=True))
-        _refuse_rows(table, starts >= OLDEST_AGE, name, f"ages must be below {OLDEST_AGE}.")
-        if "population" in table and "sex" in table:
-            raise DataError(f"{name} has both 'population' and 'sex'. Keep the one that applies.")
-        group = next((column for column in ("population", "sex") if column in table), None)
+            starts = np.maximum(ages, table.numbers("start_age", whole=True, small=True, blank=0))
+        table.refuse(starts >= OLDEST_AGE, f"ages must be below {OLDEST_AGE}.")
+        group = next((role for role in ("population", "sex") if role in table), None)
         members = {
             "age": ages.astype(int),
             "start_age": starts.astype(int),
             "amount": amounts,
-            "population": _text(table[group]).to_numpy() if group else "",
+            "population": np.asarray(table.labels(group)) if group else stated_sex(table),
         }
-        return cls(pd.DataFrame(members, index=table.index), name)
+        frame = pd.DataFrame(members, index=table.rows)
+        return cls(frame, table.name, table.sha256, tuple(table.notes), group == "sex")
 
     def __repr__(self) -> str:
         ages = self.members["age"]
@@ -98,15 +95,20 @@ class Portfolio:
     def places(self, populations: Sequence[str], sex: str | None) -> np.ndarray:
         """Return each row's position among `populations`; all 0 if the rates have just one."""
         given = self.members["population"]
+        standard = given.map({label: _canonical(label) for label in given.unique()})
         if populations:
             exact = given.map({name: i for i, name in enumerate(populations)})
-            loose = given.map(_canonical).map({_canonical(p): i for i, p in enumerate(populations)})
+            loose = standard.map({_canonical(p): i for i, p in enumerate(populations)})
             places = exact.fillna(loose)
             choices = ", ".join(populations)
             remedy = f"the column 'population' or 'sex' must hold one of: {choices}."
             _refuse_rows(self.members, places.isna().to_numpy(), self.name, remedy)
             return places.to_numpy(dtype=int)
-        groups = {_canonical(label) for label in given.unique()}
+        groups = set(standard.unique())
+        if self.by_sex and groups != {""}:
+            unknown = ~standard.isin(("male", "female")).to_numpy()
+            reason = f"the sex {given.iloc[np.argmax(unknown)]!r} is not known. Write M or F."
+            _refuse_rows(self.members, unknown, self.name, reason)
         one_sex = sex in ("male", "female")
         other_sex = one_sex and bool(groups & ({"male", "female"} - {sex}))
         if other_sex or (len(groups) > 1 and (sex is None or not groups <= {"male", "female"})):
@@ -118,12 +120,8 @@ class Portfolio:
         return np.zeros(len(given), dtype=int)
 
 
-def _text(column: pd.Series) -> pd.Series:
-    return column.astype(object).where(column.notna(), "").astype(str).str.strip()
-
-
 def _canonical(label: str) -> str:
-    return _SEXES.get(label.lower(), label.lower())
+    return vocabulary.standard_sex(label).lower()
 
 
 def _refuse_rows(table: pd.DataFrame, bad: np.ndarray, name: str, reason: str) -> None:

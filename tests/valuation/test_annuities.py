@@ -68,7 +68,7 @@ def test_temporary_annuity_needs_no_closure(improving):
 def test_curve_is_read_from_a_spreadsheet_export(tmp_path):
     (tmp_path / "curve.csv").write_text("\ufeffTerm;Rate\r\n10;0.03\r\n1;-0.005\r\n\r\n")
     assert YieldCurve.read(tmp_path / "curve.csv") == YieldCurve((1, 10), (-0.005, 0.03))
-    (tmp_path / "curve.csv").write_text("term,rate\n1,3%\n")
+    (tmp_path / "curve.csv").write_text("term,rate\n1,three\n")
     with pytest.raises(DataError, match="row 2"):
         YieldCurve.read(tmp_path / "curve.csv")
 

@@ -25,6 +25,7 @@ def single(rates, age, **options):
     return float(LifeTables(rates).annuity(age, years=2020, **options))
 
 
+@pytest.mark.filterwarnings("ignore:.*columns not used")
 def test_value_is_the_sum_of_cohort_annuities(improving, read):
     members = read("Name,Age,Amount,Count,Start Age\nA,70,100,2,\nB,50,30,1,65\nC,70,5,1,60\n")
     result = run_off(improving, members)
@@ -53,7 +54,7 @@ def test_each_member_gets_the_rates_of_their_population(improving, read):
     ("text", "message"),
     [
         ("", "holds no table"),
-        ("age,pension\n65,1\n", "no column 'amount'"),
+        ("age,salary\n65,1\n", "no column 'amount'"),
         ("age,amount,Age\n65,1,2\n", "twice"),
         ("age,amount\n65,1\n66,\n", "row 3: amount"),
         ("age,amount\n65,1,000\n", "thousands"),
@@ -63,7 +64,7 @@ def test_each_member_gets_the_rates_of_their_population(improving, read):
         ("age,amount\n1955,1\n", "below 130"),
         ("age,amount\n15,1\n", "start at age 20"),
         ("age,amount\n110,1\n", "ends at age 110"),
-        ("age,amount,retirement age\n50,1,65\n", "start_age"),
+        ("age,amount,deferral\n50,1,15\n", "start_age"),
         ("age,amount,sex\n65,1,F\n", "one population"),
     ],
 )

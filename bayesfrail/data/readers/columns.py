@@ -5,8 +5,8 @@ from typing import Any
 
 from bayesfrail.data.ranges import listing
 from bayesfrail.data.readers import number_formats, vocabulary
-from bayesfrail.data.readers.file_formats import HEAD, Sheet
 from bayesfrail.data.readers.header import AXES, COHORT, Header, cell, is_named
+from bayesfrail.data.readers.sheet import HEAD, Sheet
 from bayesfrail.errors import DataError
 
 COLUMNS_REMEDY = "name the columns with columns={'deaths': ...} (--column deaths=HEADER)"

@@ -1,4 +1,4 @@
-"""The three routes to deaths and exposures: as given, from rates, or from population counts."""
+"""Deaths and exposures: as given, from rates, or from population counts."""
 
 import re
 from collections.abc import Mapping
@@ -12,8 +12,8 @@ from bayesfrail.data import checks
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.data.ranges import Range, count, listing, spans
 from bayesfrail.data.readers import gridding, plausibility
-from bayesfrail.data.readers.gridding import Surface
-from bayesfrail.data.readers.table_contents import IncompleteError, Survey
+from bayesfrail.data.readers.gridding import Matrix
+from bayesfrail.data.readers.table_contents import IncompleteError, Inputs
 from bayesfrail.data.readers.vocabulary import QUANTITIES
 from bayesfrail.errors import DataError
 
@@ -27,7 +27,7 @@ def is_complete(records: pd.DataFrame) -> bool:
     return bool(held & set(_EVENTS) and held & set(_AT_RISK))
 
 
-def choose(records: pd.DataFrame, found: Survey, who: str = "") -> tuple[str, str]:
+def choose(records: pd.DataFrame, found: Inputs, who: str = "") -> tuple[str, str]:
     """Return the best pair of quantities among `records`."""
     held = set(records["quantity"].unique())
     for at_risk in _AT_RISK:
@@ -58,7 +58,7 @@ def choose(records: pd.DataFrame, found: Survey, who: str = "") -> tuple[str, st
 
 
 def assemble(
-    records: pd.DataFrame, found: Survey, window: Mapping[str, Range], who: str, **details: Any
+    records: pd.DataFrame, found: Inputs, window: Mapping[str, Range], who: str, **details: Any
 ) -> MortalityData:
     """Make the data of one sex and population from its records."""
     events, at_risk = choose(records, found, who)
@@ -118,7 +118,7 @@ def assemble(
     )
 
 
-def _is_initial(records: pd.DataFrame, found: Survey) -> bool:
+def _is_initial(records: pd.DataFrame, found: Inputs) -> bool:
     """Whether a header or a name calls the exposure initial: lives at the start of the year."""
     first = records.iloc[0]
     table = found.tables[first["table"]]
@@ -128,7 +128,7 @@ def _is_initial(records: pd.DataFrame, found: Survey) -> bool:
 
 
 def _doubt_absent_rows(
-    top: Surface, deaths: xr.DataArray, exposure: xr.DataArray, records: pd.DataFrame, found: Survey
+    top: Matrix, deaths: xr.DataArray, exposure: xr.DataArray, records: pd.DataFrame, found: Inputs
 ) -> None:
     """Warn of a table that seems to have rows only where somebody died."""
     if np.nanmin(top.values.values) not in (1, 2):
@@ -145,7 +145,7 @@ def _doubt_absent_rows(
         )
 
 
-def _check_units(records: pd.DataFrame, found: Survey) -> None:
+def _check_units(records: pd.DataFrame, found: Inputs) -> None:
     for index, column in sorted(set(zip(records["table"], records["column"], strict=True))):
         table = found.tables[index]
         name = table.header.names[column]
@@ -157,40 +157,40 @@ def _check_units(records: pd.DataFrame, found: Survey) -> None:
             )
 
 
-def _exposure(surface: Surface, quantity: str, events: Surface, found: Survey) -> Surface:
+def _exposure(matrix: Matrix, quantity: str, events: Matrix, found: Inputs) -> Matrix:
     """Turn population counts into person-years, and say how."""
     if quantity == "exposure":
-        return surface
-    last = [s.values.dropna("year", how="all")["year"].values[-1] for s in (surface, events)]
-    if quantity == "head_count" and last[0] != last[1] + 1 and not surface.changes:
+        return matrix
+    last = [s.values.dropna("year", how="all")["year"].values[-1] for s in (matrix, events)]
+    if quantity == "head_count" and last[0] != last[1] + 1 and not matrix.changes:
         found.doubt(
-            f"The population in {surface.name} was taken as the mid-year population, and so as "
+            f"The population in {matrix.name} was taken as the mid-year population, and so as "
             "the exposure. If it is for 1 January, put 'January' in the column's or file's name."
         )
-        return surface
+        return matrix
     if quantity == "head_count":
         found.doubt(
-            f"The population in {surface.name} runs one year beyond the deaths, so it was taken "
+            f"The population in {matrix.name} runs one year beyond the deaths, so it was taken "
             "as that of 1 January. If it is mid-year, call the column or file 'exposure'."
         )
-    if surface.values.sizes["year"] < 2:
-        raise DataError(f"{surface.name} has one year. Exposure needs the next 1 January as well.")
-    mean = (surface.values + surface.before.shift(year=-1))[:-1] / 2
+    if matrix.values.sizes["year"] < 2:
+        raise DataError(f"{matrix.name} has one year. Exposure needs the next 1 January as well.")
+    mean = (matrix.values + matrix.before.shift(year=-1))[:-1] / 2
     found.notes.append(
-        f"{checks.DERIVED}, from {surface.name}. That is rough in infancy and above about age 95."
+        f"{checks.DERIVED}, from {matrix.name}. That is rough in infancy and above about age 95."
     )
-    if surface.changes:
+    if matrix.changes:
         found.notes.append(
-            f"The territory changed on 1 January {spans(surface.changes)}; each year's exposure "
+            f"The territory changed on 1 January {spans(matrix.changes)}; each year's exposure "
             "uses its own territory at both ends."
         )
-    return surface._replace(values=mean)
+    return matrix._replace(values=mean)
 
 
 def _align(
-    top: Surface, bottom: Surface, events: str, found: Survey
+    top: Matrix, bottom: Matrix, events: str, found: Inputs
 ) -> tuple[xr.DataArray, xr.DataArray, int | None]:
-    """Keep the years and ages that both surfaces have."""
+    """Keep the years and ages that both matrices have."""
     deaths, exposure = xr.align(top.values, bottom.values, join="inner")
     open_age = None
     if deaths.size:

@@ -1,4 +1,4 @@
-"""List the files in a path, a folder or a zip, without reading them yet."""
+"""List the files in a path, a folder or a zip, and read them within the limit of size."""
 
 import io
 import os
@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from bayesfrail.data.readers.file_formats import check_bytes, is_workbook, read_limited, unzip
-from bayesfrail.errors import ArgumentError, DataError, suggest
+from bayesfrail import limits
+from bayesfrail.errors import ArgumentError, DataError, LimitError, suggest
 
 _DEPTH = 3
 
@@ -56,6 +56,38 @@ def list_files(source: Any) -> tuple[list[Entry], bool]:
         raise DataError(f"{path} does not exist. {hint}Check the name and the folder.") from None
     except OSError as error:
         raise _unreadable(path, error) from error
+
+
+def check_bytes(name: str, size: int, unzipped: bool = False) -> None:
+    """Refuse a file beyond `limits.MAX_FILE_BYTES`."""
+    if size > limits.MAX_FILE_BYTES:
+        raise LimitError(
+            f"{name} {'unzips to' if unzipped else 'is'} more than the limit of "
+            f"{limits.MAX_FILE_BYTES / 2**20:,.0f} MB. Keep only the populations and columns "
+            "that you need."
+        )
+
+
+def read_limited(name: str, file: Any, unzipped: bool = False) -> bytes:
+    """Read an open file, whose size may be unknown, and stop at the limit."""
+    content = io.BytesIO()
+    while piece := file.read(2**20):
+        content.write(piece.encode() if isinstance(piece, str) else piece)
+        check_bytes(name, content.tell(), unzipped)
+    return content.getvalue()
+
+
+def unzip(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """Return a member of a zip, never unpacking more than its stated size."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise zipfile.BadZipFile("its kind of compression cannot be unpacked with a bound")
+    with archive.open(member) as content:
+        return content.read(member.file_size + 1)
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Whether a zip is really one spreadsheet."""
+    return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
 
 
 def _is_visible(parts: tuple[str, ...]) -> bool:

@@ -11,13 +11,13 @@ from bayesfrail.data import ranges
 from bayesfrail.data.ranges import Range, listing, spans
 from bayesfrail.data.readers import number_formats, vocabulary
 from bayesfrail.data.readers.header import COHORT_REMEDY, cell
-from bayesfrail.data.readers.table_contents import Survey
+from bayesfrail.data.readers.table_contents import Inputs
 from bayesfrail.errors import DataError
 
 _SINGLE = "bayesfrail needs single years and single ages (HMD: the 1x1 files)"
 
 
-class Surface(NamedTuple):
+class Matrix(NamedTuple):
     """Values (year, age). `before` differs from them in years whose territory changed."""
 
     name: str
@@ -27,7 +27,7 @@ class Surface(NamedTuple):
     changes: tuple[int, ...]
 
 
-def build(records: pd.DataFrame, found: Survey, window: Mapping[str, Range]) -> Surface:
+def build(records: pd.DataFrame, found: Inputs, window: Mapping[str, Range]) -> Matrix:
     """Check and place `records`. A faulty cell outside `window` becomes missing."""
     name = listing(found.tables[i].name for i in records["table"].unique())
     what = vocabulary.QUANTITIES[records["quantity"].iloc[0]]
@@ -57,10 +57,10 @@ def build(records: pd.DataFrame, found: Survey, window: Mapping[str, Range]) -> 
         sides.append(xr.DataArray(array, {"year": years, "age": ages}, ("year", "age")))
     _check_period(sides[0].values, name)
     changes = tuple(np.unique(year[side != 0]).tolist())
-    return Surface(name, sides[0], sides[1], open_age, changes)
+    return Matrix(name, sides[0], sides[1], open_age, changes)
 
 
-def _single(records: pd.DataFrame, axis: str, found: Survey, name: str) -> pd.DataFrame:
+def _single(records: pd.DataFrame, axis: str, found: Inputs, name: str) -> pd.DataFrame:
     """Drop bands that are subtotals or outside the window, and refuse the others."""
     first, last = records[axis], records[f"last_{axis}"]
     wide = (last > first) & (last != vocabulary.OPEN)
@@ -100,7 +100,7 @@ def _single(records: pd.DataFrame, axis: str, found: Survey, name: str) -> pd.Da
     return records
 
 
-def _check_stray_year(records: pd.DataFrame, found: Survey) -> None:
+def _check_stray_year(records: pd.DataFrame, found: Inputs) -> None:
     """Refuse a row or two whose year lies far from all the others."""
     years, rows = np.unique(records["year"][records["inside"]], return_counts=True)
     for end, neighbour in ((0, 1), (-1, -2)) if len(years) > 2 else ():
@@ -113,7 +113,7 @@ def _check_stray_year(records: pd.DataFrame, found: Survey) -> None:
             )
 
 
-def _open_group(records: pd.DataFrame, found: Survey, name: str) -> tuple[pd.DataFrame, int | None]:
+def _open_group(records: pd.DataFrame, found: Inputs, name: str) -> tuple[pd.DataFrame, int | None]:
     """Keep an open group only if it is above every single age."""
     is_open = records["last_age"] == vocabulary.OPEN
     known = records["value"].notna() | (records["fault"] != "")
@@ -132,7 +132,7 @@ def _open_group(records: pd.DataFrame, found: Survey, name: str) -> tuple[pd.Dat
     return records[~lower & (is_open | (records["age"] < top))], int(top)
 
 
-def _check_cells(records: pd.DataFrame, found: Survey) -> None:
+def _check_cells(records: pd.DataFrame, found: Inputs) -> None:
     """Refuse duplicates and unusable numbers inside the window."""
     inside = records["inside"].to_numpy()
     repeats = inside & records.duplicated(["year", "age", "side"]).to_numpy()
@@ -151,7 +151,7 @@ def _check_cells(records: pd.DataFrame, found: Survey) -> None:
         )
 
 
-def _duplicate(first: pd.Series, second: pd.Series, total: int, found: Survey) -> DataError:
+def _duplicate(first: pd.Series, second: pd.Series, total: int, found: Inputs) -> DataError:
     one, two = (found.tables[record["table"]] for record in (first, second))
     what = (
         f"{vocabulary.QUANTITIES[first['quantity']]} for year {first['year']}, age {first['age']}"
@@ -181,7 +181,7 @@ def _duplicate(first: pd.Series, second: pd.Series, total: int, found: Survey) -
     )
 
 
-def _note_marks(records: pd.DataFrame, found: Survey, name: str) -> None:
+def _note_marks(records: pd.DataFrame, found: Inputs, name: str) -> None:
     """Warn of marks for 'missing' that may hide a small number."""
     marks = set(records["mark"][records["inside"]].unique())
     if marks & number_formats.DASHES:

@@ -1,12 +1,12 @@
 """Find the header of a table, and its columns of years and ages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from bayesfrail.data.ranges import listing
 from bayesfrail.data.readers import number_formats, vocabulary
-from bayesfrail.data.readers.file_formats import HEAD, Rows, Sheet
+from bayesfrail.data.readers.sheet import HEAD, Rows, Sheet
 from bayesfrail.errors import DataError
 
 ROLES = ("year", "age", "sex", "population", "deaths", "exposure", "rate", "january_population")
@@ -77,8 +77,7 @@ def blocks(sheet: Sheet, named: Mapping[str, str]) -> list[Sheet]:
         return [sheet]
     edges = [0, *starts[1:], len(rows)]
     return [
-        replace(sheet, rows=rows[a:b], numbers=sheet.numbers[a:b], hints=[caption, *sheet.hints])
-        for a, b, caption in zip(edges, edges[1:], captions, strict=False)
+        sheet.part(a, b, caption) for a, b, caption in zip(edges, edges[1:], captions, strict=False)
     ]
 
 

@@ -36,7 +36,7 @@ _KINDS = {
     "mx_1x1": "rate",
     "population": "january_population",
 }
-_ROUTES = (("deaths", "exposure"), ("rate", "exposure"), ("deaths", "january_population"))
+_PAIRS = (("deaths", "exposure"), ("rate", "exposure"), ("deaths", "january_population"))
 _NAME = re.compile(
     r"(?:(\w+)[._])?(c?(?:deaths|exposures|mx)_(?:\d+x\d+|lexis)|population5?|[bfm]lt\w+_\d+x\d+)"
     r"(?: ?\(\d+\))?\.txt(?:\.gz)?",
@@ -112,5 +112,5 @@ def best_files(paths: Iterable[str], code: str | None) -> list[str]:
     """Choose a country's files: deaths and exposures if there, else the next best pair."""
     mine = {path: about for path in paths if (about := from_name(path)) and about.code == code}
     held = {about.quantity for about in mine.values()}
-    route = next((route for route in _ROUTES if set(route) <= held), held - {None} or held)
-    return [path for kind in route for path, about in mine.items() if about.quantity == kind]
+    pair = next((pair for pair in _PAIRS if set(pair) <= held), held - {None} or held)
+    return [path for kind in pair for path, about in mine.items() if about.quantity == kind]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesfrail.data.readers import derive_exposure, hmd_files, vocabulary
 from bayesfrail.data.readers.records import Table
-from bayesfrail.data.readers.table_contents import Survey
+from bayesfrail.data.readers.table_contents import Inputs
 from bayesfrail.errors import DataError
 
 
@@ -19,7 +19,7 @@ class Named(NamedTuple):
     beside: list[str]
 
 
-def name_tables(records: pd.DataFrame, found: Survey) -> Named:
+def name_tables(records: pd.DataFrame, found: Inputs) -> Named:
     """Fill in the `population` of `records` from HMD titles, or else from names of files."""
     silent = {i: t for i, t in enumerate(found.tables) if not t.labels("population")}
     keys, places = _countries({i: t for i, t in silent.items() if t.code or t.place})
@@ -51,7 +51,7 @@ def _countries(tables: dict[int, Table]) -> tuple[dict[int, str], dict[str, str]
     return keys, places | {keys[i]: table.place for i, table in tables.items() if table.place}
 
 
-def _refuse_mismatch(found: Survey, keys: dict[int, str], places: dict[str, str]) -> None:
+def _refuse_mismatch(found: Inputs, keys: dict[int, str], places: dict[str, str]) -> None:
     """Refuse the deaths of one population with the exposures of another."""
     if len(found.tables) != 2 or any(derive_exposure.is_complete(t.records) for t in found.tables):
         return

@@ -14,7 +14,8 @@ from bayesfrail.data.display import SEXES
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.data.ranges import Range, listing
 from bayesfrail.data.readers import derive_exposure, population_names, vocabulary
-from bayesfrail.data.readers.table_contents import IncompleteError, Survey, names, survey
+from bayesfrail.data.readers.file_formats import names
+from bayesfrail.data.readers.table_contents import IncompleteError, Inputs, read_inputs
 from bayesfrail.errors import DataError, DataWarning, suggest
 
 Names = str | Sequence[str] | None
@@ -60,7 +61,7 @@ def read(
         data = MortalityData.from_dataset(sources[0])
         data = data.select(years=years, ages=ages, population=population)
         return replace(data, label=label or data.label)
-    found = survey(
+    found = read_inputs(
         sources, country=country, columns=columns, decimal=decimal, encoding=encoding, sheet=sheet
     )
     data = choose(found, sex=sex, country=country, population=population, years=years, ages=ages)
@@ -70,7 +71,7 @@ def read(
 
 
 def choose(
-    found: Survey,
+    found: Inputs,
     *,
     sex: Names = None,
     country: Names = None,
@@ -78,7 +79,7 @@ def choose(
     years: Range | None = None,
     ages: Range | None = None,
 ) -> MortalityData:
-    """Build the data of the chosen sexes and populations from surveyed tables."""
+    """Build the data of the chosen sexes and populations from the tables that were read."""
     window = {
         axis: ranges.as_range(f"{axis}s", value)
         for axis, value in (("year", years), ("age", ages))
@@ -113,7 +114,7 @@ def choose(
     return replace(data, sources=tuple(found.sources), notes=notes).select(years=years, ages=ages)
 
 
-def _file_label(found: Survey) -> str:
+def _file_label(found: Inputs) -> str:
     """Name the data after its file, if there is just one."""
     if len(found.sources) == 1:
         return PurePosixPath(found.sources[0].name).stem
@@ -122,7 +123,7 @@ def _file_label(found: Survey) -> str:
 
 def _pick(
     records: pd.DataFrame,
-    found: Survey,
+    found: Inputs,
     kind: str,
     option: str,
     wanted: Names,
@@ -178,7 +179,7 @@ def _pick(
 
 
 def _one_sex(
-    records: pd.DataFrame, found: Survey, window: Mapping[str, Range], sex: str, label: str
+    records: pd.DataFrame, found: Inputs, window: Mapping[str, Range], sex: str, label: str
 ) -> MortalityData:
     """Assemble one sex, or add up males and females where the table has no total."""
     details: dict[str, Any] = {"label": label, "sex": sex if sex in SEXES else None}

@@ -11,8 +11,8 @@ import pandas as pd
 from bayesfrail.data.ranges import count, listing, spans
 from bayesfrail.data.readers import number_formats, vocabulary
 from bayesfrail.data.readers.columns import complete
-from bayesfrail.data.readers.file_formats import Sheet
 from bayesfrail.data.readers.header import AXES, Header, cell
+from bayesfrail.data.readers.sheet import Sheet
 from bayesfrail.errors import DataError
 
 _FOOTNOTE = re.compile(r"(sources?|notes?|footnotes?)\b|[*#©]|[\[(]\w[\])]", re.IGNORECASE)
@@ -108,14 +108,17 @@ def understand(
                 records["side"] = joined[:, 2]
         else:
             records[kind] = joined
-    cells = np.empty(len(records["row"]), object)
-    cells[:] = [cell(sheet.rows[i], j) for j in columns for i in rows]
-    usual = "." if sheet.separator in (",", " ", None) else None
-    numbers = number_formats.parse(cells, records["quantity"], decimal, usual)
+    cells = sheet.cells[records["row"], records["column"]]
+    groups = pd.factorize(records["quantity"])[0]
+    numbers = number_formats.parse(cells, decimal, sheet.usual_decimal, groups=groups)
     records["value"] = numbers.values
-    for kind, found in (("fault", numbers.faults), ("mark", numbers.marks)):
-        records[kind] = np.full(len(cells), "", object)
-        records[kind][list(found)] = list(found.values())
+    records["fault"], records["mark"] = np.full((2, len(cells)), "", object)
+    gaps = np.flatnonzero(numbers.states)
+    for i, state, text in zip(gaps, numbers.states[gaps], cells[gaps].tolist(), strict=True):
+        if state == number_formats.State.MISSING:
+            records["mark"][i] = text
+        else:
+            records["fault"][i] = number_formats.fault(state, text, numbers.decimal)
     frame = pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in records.items()})
     lines = (
         (sheet.separator or " ").join(vocabulary.text(c) for c in row if c != "")
@@ -129,7 +132,7 @@ def understand(
             f"{sheet.name}: numbers such as {numbers.inferred} were read as whole thousands, since "
             "all smaller ones are whole. If not, name the decimal mark with decimal= (--decimal)."
         )
-    return Table(sheet, header, frame, title, numbers.decimal, notes, doubts)
+    return Table(sheet, header, frame, title, numbers.decimal or ".", notes, doubts)
 
 
 def _stray_columns(sheet: Sheet, header: Header, rows: list[int]) -> list[str]:
@@ -199,29 +202,9 @@ def _data_rows(
             )
     labels = {kind: [cells[place] for place in kept] for kind, cells in (raw | parsed).items()}
     rows = [body[place] for place in kept]
-    if sheet.separator:
-        _check_widths(sheet, header, rows)
+    sheet.check_widths(np.array(rows), header.names, max(*header.columns, *header.keys.values()))
     _translate(sheet, header, rows, labels)
     return rows, labels
-
-
-def _check_widths(sheet: Sheet, header: Header, rows: list[int]) -> None:
-    """Refuse a row of text with too few or too many fields."""
-    width = len(header.names)
-    needed = width if sheet.separator == " " else max(*header.columns, *header.keys.values()) + 1
-    # A separator inside a number can push it into a spare last column, which is otherwise blank.
-    last = max(j for j, name in enumerate(header.names) if name or j < needed)
-    usual = max(width, min((len(sheet.rows[i]) for i in rows), default=0))
-    for i in rows:
-        row = sheet.rows[i]
-        pushed = len(row) > usual and last >= needed and any(row[last:])
-        if len(row) < needed or any(row[width:]) or pushed:
-            raise DataError(
-                f"{sheet.name}, row {sheet.numbers[i]} has {len(row)} fields where the header has "
-                f"{width}, so its numbers cannot be matched to columns. Look for a separator "
-                "inside an unquoted number, a missing value without a mark such as NA, or a "
-                "download that was cut short."
-            )
 
 
 def _fill_merged(

@@ -1,6 +1,5 @@
 """Open every source, and settle what each of its tables holds."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
@@ -12,9 +11,19 @@ import xarray as xr
 
 from bayesfrail.data.mortality_data import Source
 from bayesfrail.data.ranges import listing
-from bayesfrail.data.readers import file_formats, header, hmd_files, plausibility, vocabulary
-from bayesfrail.data.readers.folders import Entry, list_files
+from bayesfrail.data.readers import (
+    file_formats,
+    header,
+    hmd_files,
+    number_formats,
+    plausibility,
+    vocabulary,
+)
+from bayesfrail.data.readers.column_roles import check_mapping
+from bayesfrail.data.readers.file_formats import names
+from bayesfrail.data.readers.folders import Entry, check_bytes, list_files
 from bayesfrail.data.readers.records import Table, understand
+from bayesfrail.data.readers.sheet import Sheet
 from bayesfrail.errors import ArgumentError, DataError, require_choice, suggest
 
 _OBJECTS = (pd.DataFrame, pd.Series, xr.DataArray, xr.Dataset)
@@ -28,7 +37,7 @@ class IncompleteError(DataError):
 
 
 @dataclass
-class Survey:
+class Inputs:
     """The tables found, their files, and the remarks so far. `doubts` are notes worth a warning."""
 
     tables: list[Table] = field(default_factory=list)
@@ -43,18 +52,7 @@ class Survey:
         self.doubts.append(note)
 
 
-def names(option: str, value: Any) -> list[str]:
-    """Return the names in an option that is one name, a list, or names joined by commas."""
-    if value is None:
-        return []
-    items = value if isinstance(value, list | tuple) else vocabulary.text(value).split(",")
-    found = list(dict.fromkeys(filter(None, map(vocabulary.text, items))))
-    if not found:
-        raise ArgumentError(f"{option} is empty. Give a name, or leave it out.")
-    return found
-
-
-def survey(
+def read_inputs(
     sources: Sequence[Any],
     *,
     country: Any = None,
@@ -62,27 +60,22 @@ def survey(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: Any = None,
-) -> Survey:
+) -> Inputs:
     """Read the tables of `sources`; the options are those of `bf.read`."""
-    if columns is not None and not isinstance(columns, Mapping):
-        raise ArgumentError("columns maps roles to headers, as in columns={'deaths': 'Tote'}.")
-    named = dict(columns or {})
-    for role in named:
-        require_choice("column role", role, header.ROLES)
-    decimal = {"point": ".", "comma": ","}.get(decimal or "", decimal)
-    if decimal not in (None, ".", ","):
-        raise ArgumentError(f"decimal must be '.' or ',', not {decimal!r}.")
-    found, wanted, workbooks = Survey(), names("sheet", sheet), False
+    named, decimal = check_mapping(columns, header.ROLES), number_formats.decimal_mark(decimal)
+    found, wanted, workbooks = Inputs(), names("sheet", sheet), False
     for number, (quantity, item) in enumerate(_items(sources, names("country", country)), 1):
-        if isinstance(item, Entry):
-            raw, path = item.load(), item.path
-            found.sources.append(Source(item.name, hashlib.sha256(raw).hexdigest()))
-            pages = file_formats.from_bytes(
-                item.name, raw, lambda rows: bool(header.find(rows, named)), encoding, wanted
-            )
-        else:
-            pages, path = [file_formats.from_object(f"{type(item).__name__} {number}", item)], ""
-        workbooks |= any(page.format == "xlsx" for page in pages)
+        is_file = isinstance(item, Entry)
+        pages, source = file_formats.open_sheets(
+            item,
+            sheet=sheet,
+            encoding=encoding,
+            has_table=lambda rows: bool(header.find(rows, named)),
+            name=None if is_file else f"{type(item).__name__} {number}",
+        )
+        path = item.path if is_file else ""
+        found.sources += [source] * is_file
+        workbooks |= any(page.format == "workbook" for page in pages)
         for table in _tables(pages, path, named, decimal, found, strict=bool(wanted)):
             _label(table, path, quantity, found)
             if table.labels("quantity") == ["other"] and len(pages) > 1:
@@ -134,9 +127,7 @@ def _items(sources: Sequence[Any], countries: list[str]) -> list[tuple[str | Non
             items.append((quantity, entries[0]))
     if collections:
         chosen = _choose(pool, listing(collections), countries)
-        file_formats.check_bytes(
-            listing(collections), sum(entry.size for entry in chosen), unzipped=True
-        )
+        check_bytes(listing(collections), sum(entry.size for entry in chosen), unzipped=True)
         items += [(None, entry) for entry in chosen]
     return items
 
@@ -173,11 +164,11 @@ def _choose(pool: list[Entry], where: str, countries: list[str]) -> list[Entry]:
 
 
 def _tables(
-    pages: list[file_formats.Sheet],
+    pages: list[Sheet],
     path: str,
     named: Mapping[str, str],
     decimal: str | None,
-    found: Survey,
+    found: Inputs,
     strict: bool,
 ) -> list[Table]:
     """Understand each sheet of a file, passing over a workbook's sheets of notes."""
@@ -199,7 +190,7 @@ def _tables(
     return tables
 
 
-def _label(table: Table, path: str, quantity: str | None, found: Survey) -> None:
+def _label(table: Table, path: str, quantity: str | None, found: Inputs) -> None:
     """Fill in what the columns leave unsaid from the title, the sheet's name or the file's."""
     about = hmd_files.identify(table.name, path, table.title)
     table.code, table.place = about.code, about.place
@@ -248,7 +239,7 @@ def _label(table: Table, path: str, quantity: str | None, found: Survey) -> None
         )
 
 
-def _settle_totals(found: Survey) -> None:
+def _settle_totals(found: Inputs) -> None:
     """Take a table called Persons or Total, beside those of males and females, for both sexes."""
     sexed = {q for table in found.tables if table.labels("sex") for q in table.labels("quantity")}
     for table in found.tables:
@@ -258,7 +249,7 @@ def _settle_totals(found: Survey) -> None:
             table.records["sex"] = "total"
 
 
-def _settle_unlabelled(found: Survey) -> None:
+def _settle_unlabelled(found: Inputs) -> None:
     """Tell deaths from exposures by their size, in a pair of tables that do not say."""
     unknown = [table for table in found.tables if not table.labels("quantity")]
     if not unknown:

@@ -34,9 +34,9 @@ KEYS = _index(
     open="openinterval",
 )
 VALUES = _index(
-    deaths="deaths death dx dxt d dth dths died dead ndeaths deces todesfalle sterbefalle "
+    deaths="deaths death dx dxt dtx d dth dths died dead ndeaths deces todesfalle sterbefalle "
     "gestorbene defunciones decessi",
-    exposure="exposure exposures ex ext e exc ecx expo expos exp etr personyears personyear py "
+    exposure="exposure exposures ex ext etx e exc ecx expo expos exp etr personyears personyear py "
     "pyrs pyears exposuretorisk exposedtorisk exposed personyearsatrisk personyearslived "
     "lifeyears exposureyears exposurepersonyears yearsatrisk atrisk populationatrisk exposition "
     "initialexposure initialexposures initialexposedtorisk "
@@ -56,10 +56,19 @@ SEXES = _index(
     total="total totals t b both bothsexes all allsexes persons allpersons people combined unisex "
     "ensemble insgesamt",
 )
-_TOTAL = re.compile(
-    r"(grand |sub ?)?totals?( .*)?|.* total|all( ages| years)?|sum|overall|insgesamt|gesamt|summe"
-    r"|ensemble|tot"
+TOTAL = (
+    r"^\W*((grand |sub[ -]?)?(totals?|totale|totaal|totalt|summe?|summa|somme|gesamt\w*|insgesamt)"
+    r"(\W.*)?|.* (totals?|insgesamt)|all( ages| years| members)?|overall|ensemble|tot|zusammen"
+    r"|i alt|yhteensa|ogolem|celkem)\W*$"
 )
+"""A label that stands for a sum of other rows."""
+_SCALED = re.compile(
+    r"thousands|(?<![\d.] )(thousand|million)|tausend|millier|\bmiles de|migliaia|tusental|\btsd"
+    r"|(?<![\d.,])(?<!\d[ '])000|\b(in|x|en|×) ?1[,. ]?000\b|\(1[,. ]?000s?\)|[£$€] ?[km]n?\b"
+    r"|\bk[£$€]|\b[kt](eur|usd|gbp|chf)\b|\([km]\)",
+    re.IGNORECASE,
+)
+_FOOTNOTE = re.compile(r"(sources?|notes?|footnotes?|quelle)\b|[*#©]|[\[(]\w[\])]", re.IGNORECASE)
 _UNKNOWN = {"unk", "unknown", "not stated", "ns", "not known", "unspecified", "y open"}
 _UNKNOWN |= {"open ended age class", "not reported"}
 
@@ -86,7 +95,17 @@ def tokens(cell: Any) -> list[str]:
 
 
 def _spaced(name: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+
+
+def words(name: str) -> list[str]:
+    """Return the tokens of a name, which may run words together as in MemberID."""
+    return tokens(_spaced(name))
+
+
+def is_scaled(name: str) -> bool:
+    """Whether a header or a title says that numbers are in thousands or millions."""
+    return bool(_SCALED.search(text(name)))
 
 
 def _unbracketed(cell: Any) -> str:
@@ -110,7 +129,12 @@ def standard_sex(cell: Any) -> str:
 
 def is_total(cell: Any) -> bool:
     """Whether a label stands for a sum of other rows."""
-    return bool(_TOTAL.fullmatch(" ".join(tokens(cell))))
+    return bool(re.match(TOTAL, " ".join(tokens(_uncoded(cell)))))
+
+
+def is_footnote(cell: str) -> bool:
+    """Whether a cell starts as a footnote does."""
+    return bool(_FOOTNOTE.match(cell))
 
 
 def is_unknown(cell: Any) -> bool:

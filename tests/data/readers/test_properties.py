@@ -10,6 +10,7 @@ from hypothesis import given, settings, strategies as st
 
 import bayesfrail as bf
 from bayesfrail.data.readers import number_formats, vocabulary
+from bayesfrail.data.readers.sheet import Cells
 
 STYLES = [("", "."), ("", ","), (",", "."), (".", ","), (" ", ","), ("'", ".")]
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
@@ -27,13 +28,11 @@ def styled(number, digits, style):
 )
 def test_numbers_are_read_rightly_or_called_ambiguous(units, digits, style):
     truth = np.array(units) / 10**digits
-    cells = np.array([styled(x, digits, style) for x in truth], object)
-    groups = np.zeros(len(cells))
-    guessed = number_formats.parse(cells, groups, None, None)
-    assert all("ambiguous" in fault for fault in guessed.faults.values())
-    truth_or_nan = np.where(np.isin(np.arange(len(cells)), list(guessed.faults)), np.nan, truth)
-    np.testing.assert_array_equal(guessed.values, truth_or_nan)
-    np.testing.assert_array_equal(number_formats.parse(cells, groups, style[1], None).values, truth)
+    cells = Cells.of([styled(x, digits, style) for x in truth])
+    guessed = number_formats.parse(cells)
+    assert np.all(guessed.states[guessed.faulty] == number_formats.State.AMBIGUOUS)
+    np.testing.assert_array_equal(guessed.values, np.where(guessed.faulty, np.nan, truth))
+    np.testing.assert_array_equal(number_formats.parse(cells, style[1]).values, truth)
 
 
 @seeded

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.data.readers.table_contents import survey
+from bayesfrail.data.readers.table_contents import read_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesfrail.errors.BayesfrailWarning")
 
@@ -36,7 +36,7 @@ def test_every_file_gives_its_numbers_or_the_true_reason(hmd_dir, country):
             with pytest.raises(bf.DataError, match="is a life table"):
                 bf.read(path)
         elif kind in kinds:
-            (table,) = survey([path]).tables
+            (table,) = read_inputs([path]).tables
             assert (table.code, table.labels("quantity")) == (country, [kinds[kind]])
             values = table.records["value"][table.records["sex"] == "male"]
             np.testing.assert_allclose(values, by_pandas(path), rtol=1e-14)
