@@ -64,22 +64,53 @@ def test_a_pension_fund_with_many_zero_cells(hmd, model):
     assert_converged(fit(model, data), 400)
 
 
-def test_the_posterior_is_that_of_a_long_plain_run(small, posterior):
+def long_plain_run(model, data):
+    """Sample the model's own density with `pm.sample`, and none of our sampler's coordinates.
+
+    With few deaths, the steps of k and their volatility form a funnel in which a chain can stick.
+    Sampling the steps in units of the volatility removes it. Chains start about the crude rates.
+    """
     import pymc as pm
+    import pytensor.tensor as pt
+    from pymc.model.transform.conditioning import change_value_transforms
 
-    from bayesfrail.fitting.rhat_ess import mixing
+    class NonCentred(pm.distributions.transforms.Transform):
+        name = "noncentred"
 
-    with posterior.model.to_pymc(small):
-        plain = pm.sample(
+        def forward(self, value, *inputs):
+            *_, mean, scale = inputs
+            return (value - mean) / scale
+
+        def backward(self, value, *inputs):
+            *_, mean, scale = inputs
+            return mean + scale * value
+
+        def log_jac_det(self, value, *inputs):
+            return pt.log(inputs[-1]) + pt.zeros_like(value)
+
+    with change_value_transforms(model.to_pymc(data), {"k_steps": NonCentred()}) as graph:
+        graph.set_initval(graph["a"], np.log(data.rates.mean("year").values))
+        return pm.sample(
             2500,
-            chains=2,
+            tune=1000,
+            chains=4,
             cores=1,
-            target_accept=0.97,
+            target_accept=0.99,
             nuts_sampler="nutpie",
             random_seed=1,
             progressbar=False,
-        )["posterior"]
-    for name in ("a", "b", "k", "k_drift", "k_volatility"):
+        )
+
+
+def test_the_posterior_is_that_of_a_long_plain_run(small, posterior):
+    from bayesfrail.fitting.rhat_ess import mixing
+
+    standard = long_plain_run(posterior.model, small)
+    plain, names = standard["posterior"], ("a", "b", "k", "k_drift", "k_volatility")
+    rhat, ess = mixing(np.concatenate([np.atleast_3d(plain[n].values) for n in names], axis=-1))
+    assert rhat.max() <= 1.01 and ess.min() >= 1000, "the standard itself has not converged"
+    assert not standard["sample_stats"]["diverging"].any(), "the standard itself has divergences"
+    for name in names:
         runs = [np.atleast_3d(run[name].values) for run in (posterior.posterior, plain)]
         for share in (0.1, 0.5, 0.9):
             below = [run < np.quantile(runs[1], share, axis=(0, 1)) for run in runs]
