@@ -10,7 +10,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile
 # These meet PyMC, PyTensor, nutpie or ArviZ directly, so they can fail on one stack alone.
 STACK_TESTS := tests/fitting/pymc tests/fitting/nuts tests/fitting/test_storage.py \
-	tests/fitting/test_rhat_ess.py tests/model tests/releases
+	tests/fitting/test_rhat_ess.py tests/model/test_count_families.py \
+	tests/model/test_custom_frailty.py tests/model/test_frailty.py tests/model/dynamics/test_arima.py
 
 # Notebooks and some tests run in other folders.
 ifdef BAYESFRAIL_HMD
