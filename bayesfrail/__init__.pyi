@@ -3,8 +3,9 @@
 from . import errors as errors, limits as limits, math as math, parallel as parallel
 from .batching.running import batch as batch
 from .batching.workers import open_executor as open_executor
+from .data.count_table import Source as Source
 from .data.example import example_data as example_data, example_parameters as example_parameters
-from .data.mortality_data import MortalityData as MortalityData, Source as Source
+from .data.mortality_data import MortalityData as MortalityData
 from .data.readers.read import read as read
 from .errors import (
     ArgumentError as ArgumentError,

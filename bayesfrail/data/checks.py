@@ -1,27 +1,21 @@
 """What makes deaths and exposures valid, and what makes a window fit to be fitted."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesfrail.data import ranges
+from bayesfrail.data.bands import Bands
+from bayesfrail.data.count_table import CountTable, band_attributes, bands_of, origin
 from bayesfrail.data.ranges import Range, count, spans
 from bayesfrail.errors import DataError
 
-if TYPE_CHECKING:
-    from bayesfrail.data.mortality_data import MortalityData
-
 FEWEST_YEARS = 5
+_NOT_NEGATIVE = "It cannot be negative or infinite: correct it, or mark it as missing with NaN."
 DERIVED = "Exposure is the mean of the populations on 1 January of each year and the next"
-
-
-def origin(data: "MortalityData") -> str:
-    """Name the data and its files, for a message."""
-    files = ranges.listing((source.name for source in data.sources), 4)
-    return f"{data.label} ({files})" if files else data.label
 
 
 def numbers(name: str, array: Any, dims: tuple[str, ...]) -> np.ndarray:
@@ -85,8 +79,7 @@ def frozen_arrays(deaths: Any, exposure: Any, open_age: int | None) -> dict[str,
         if bad.any():
             cell, words = ranges.first_cell(array.copy(data=bad))
             raise DataError(
-                f"The {name} value at {words} is {array.sel(cell).item():g}. It cannot be "
-                "negative or infinite: correct it, or mark it as missing with NaN."
+                f"The {name} value at {words} is {array.sel(cell).item():g}. {_NOT_NEGATIVE}"
             )
     if not arrays["deaths"].coords.equals(arrays["exposure"].coords):
         raise DataError("Deaths and exposure must have the same years, ages and populations.")
@@ -95,8 +88,66 @@ def frozen_arrays(deaths: Any, exposure: Any, open_age: int | None) -> dict[str,
     return arrays
 
 
+def banded_numbers(
+    deaths: Any, exposure: Any, periods: Bands, ages: Bands, populations: Sequence[str] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return deaths and exposure by period and age band as floats, having checked each cell."""
+    dims = ("population", "period", "age_band")[populations is None :]
+    many = () if populations is None else (len(populations),)
+    shape, found = (*many, len(periods.firsts), len(ages.firsts)), []
+    ranges.check_cells(sum(many) or 1, len(periods.singles), len(ages.singles))
+    ranges.axis("ages", ages.singles, len(ages.singles))
+    for name, given in {"deaths": deaths, "exposure": exposure}.items():
+        values = numbers(name, given, dims)
+        if values.shape != shape:
+            raise DataError(
+                f"{name} has shape {values.shape}, but the labels call for {shape}. Give both "
+                f"arrays as ({', '.join(dims)}), and list every period and age band."
+            )
+        for place in map(tuple, np.argwhere((values < 0) | np.isinf(values))):
+            raise DataError(
+                f"The {name} value in {periods.labels[place[-2]]} at age {ages.labels[place[-1]]} "
+                f"is {values[place]:g}. {_NOT_NEGATIVE}"
+            )
+        found.append(values)
+    return found[0], found[1]
+
+
+def require_valid_bands(data: CountTable) -> None:
+    """Raise `DataError` unless the bands and periods divide up the single ages and years."""
+    Bands.starting("years", data.periods or None, data.years)
+    Bands.starting("ages", data.age_bands or None, data.ages)
+    if data.open_band not in (None, *data.age_bands[-1:]):
+        raise DataError("Give an open age group of banded data as its last band, (85, None).")
+
+
+def require_lives_for_deaths(deaths: xr.DataArray, lives: xr.DataArray) -> None:
+    """Raise `DataError` where more die in a year than were alive at its start."""
+    bad = deaths > lives * (1 + 1e-12)
+    if bad.values.any():
+        cell, words = ranges.first_cell(bad)
+        raise DataError(
+            f"There are {deaths.sel(cell).item():g} deaths among an initial exposure of "
+            f"{lives.sel(cell).item():g} lives at {words}. It happens in {_extent(bad)}. Leave "
+            "out those ages, or correct the exposure."
+        )
+
+
+def shared_bands(parts: Mapping[str, CountTable], years: Range) -> dict[str, Any]:
+    """Return the attributes of the bands, which all `parts` must have alike in these years."""
+    if any(part.periods for part in parts.values()):
+        parts = {name: part.select(years=years) for name, part in parts.items()}
+    first, *others = (band_attributes(*bands_of(part)) for part in parts.values())
+    if any(other != first for other in others):
+        raise DataError(
+            f"The populations {ranges.listing(parts)} have different age bands or periods. Give "
+            "them the same ones (see MortalityData.group), or fit them one at a time."
+        )
+    return first
+
+
 def joint_window(
-    parts: Mapping[str, "MortalityData"], years: Range | None
+    parts: Mapping[str, CountTable], years: Range | None
 ) -> tuple[Range, Range, list[str]]:
     """Return the ages that all `parts` have, the same for `years` unless given, and notes."""
     found, notes = [], []
@@ -121,7 +172,7 @@ def joint_window(
     return found[0], found[1], notes
 
 
-def unexposed(data: "MortalityData") -> xr.DataArray:
+def unexposed(data: CountTable) -> xr.DataArray:
     """Mark the cells with deaths but zero exposure, which no rate can explain."""
     return data.deaths.copy(data=(data.deaths.values > 0) & (data.exposure.values == 0))
 
@@ -131,7 +182,7 @@ def _extent(mask: xr.DataArray) -> str:
     return f"{count(int(mask.values.sum()), 'cell')} (year {years}; age {ages})"
 
 
-def notices(data: "MortalityData") -> tuple[str, ...]:
+def notices(data: CountTable) -> tuple[str, ...]:
     """Describe the gaps and breaks of this window."""
     found = []
     missing = data.deaths.copy(data=np.isnan(data.deaths.values + data.exposure.values))
@@ -163,7 +214,7 @@ def notices(data: "MortalityData") -> tuple[str, ...]:
     return tuple(found)
 
 
-def require_fittable(data: "MortalityData") -> None:
+def require_fittable(data: CountTable) -> None:
     """Raise `DataError`, with the cell and a remedy, for a window that cannot be fitted."""
     bad = unexposed(data)
     if bad.values.any():
@@ -187,6 +238,11 @@ def require_fittable(data: "MortalityData") -> None:
                 f"{origin(part)} has data for {count(len(years), 'year')} in "
                 f"{spans(part.years)}. A trend and its volatility need at least {FEWEST_YEARS} "
                 "years, and 20 or more are advisable: widen the years."
+            )
+        if part.periods and len(known := np.intersect1d(years, part.periods)) < FEWEST_YEARS:
+            raise DataError(
+                f"{origin(part)} has data for {count(len(known), 'period')}. A trend and its "
+                f"volatility need at least {FEWEST_YEARS}: widen the years."
             )
         if not np.any(part.deaths.values[part.observed.values] > 0):
             raise DataError(f"{origin(part)} has no deaths in this window. Choose other ages.")

@@ -1,15 +1,13 @@
 """Choose the years and ages to fit when the user names none."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bayesfrail.data import checks, ranges
+from bayesfrail.data.count_table import CountTable, bands_of
 from bayesfrail.data.ranges import Range
-
-if TYPE_CHECKING:
-    from bayesfrail.data.mortality_data import MortalityData
 
 DEFAULT_YEARS = 50
 DEFAULT_AGES = (0, 90)
@@ -39,7 +37,7 @@ class Window(NamedTuple):
 
 
 def default_window(
-    data: "MortalityData", models: Sequence[HasAges], years: Range | None, ages: Range | None
+    data: CountTable, models: Sequence[HasAges], years: Range | None, ages: Range | None
 ) -> Window:
     """Choose whichever of `years` and `ages` is None, to suit all of the `models`."""
     data = data.select(years=years, ages=ages)
@@ -53,12 +51,18 @@ def default_window(
         firsts, lasts = zip(*(usual or [DEFAULT_AGES]), strict=True)
         whose = "the models are" if len(models) > 1 else "the model is"
         ages, why = _ages(data, (max(firsts), min(lasts)), whose)
-        reasons.append(f"ages {ages[0]}-{ages[1]} ({why})")
+        last = str(ages[1])
+        if data.age_bands:
+            whole = bands_of(data)[1].whole(range(ages[0], ages[1] + 1))
+            ages, last, why = (whole[0], whole[-1]), str(whole[-1]), f"whole age bands; {why}"
+            if data.open_band in whole:
+                last, why = f"{data.open_band}+", "whole age bands, the open one included"
+        reasons.append(f"ages {ages[0]}-{last} ({why})")
     reason = f"Chose {' and '.join(reasons)}." if reasons else ""
     return Window(ranges.as_range("years", years), ranges.as_range("ages", ages), reason)
 
 
-def _years(data: "MortalityData") -> tuple[Range, str]:
+def _years(data: CountTable) -> tuple[Range, str]:
     present = data.observed.values.any(axis=-1).reshape(-1, len(data.years)).all(axis=0)
     years = data.years[present] if present.any() else data.years
     first, last, why = years[0], years[-1], "all with data"
@@ -67,10 +71,10 @@ def _years(data: "MortalityData") -> tuple[Range, str]:
     changes = [year for year in data.territory_changes if first < year <= last + 1 - _SHORTEST]
     if changes:
         first, why = changes[-1], "since the territory changed"
-    return (int(first), int(last)), why
+    return (bands_of(data)[0].whole([first])[0], int(last)), why
 
 
-def _ages(data: "MortalityData", usual: Range, whose: str) -> tuple[Range, str]:
+def _ages(data: CountTable, usual: Range, whose: str) -> tuple[Range, str]:
     ages, size = data.ages, len(data.ages)
     # A small population's youngest and oldest ages have no deaths, or nobody at risk.
     died = (data.observed & (data.deaths > 0)).values.any(axis=-2).reshape(-1, size).all(axis=0)

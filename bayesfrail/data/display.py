@@ -1,42 +1,19 @@
-"""How mortality data is named, and shown in a terminal or a notebook."""
+"""How mortality data is shown in a terminal or a notebook."""
 
-from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesfrail.data.ranges import listing, spans
-
-if TYPE_CHECKING:
-    from bayesfrail.data.mortality_data import MortalityData
-
-SEXES = {"male": "males", "female": "females", "total": "both sexes"}
+from bayesfrail.data.bands import Bands
+from bayesfrail.data.count_table import CountTable, bands_of
+from bayesfrail.data.ranges import count, listing, spans
 
 
-def joint_label(labels: Mapping[str, str]) -> str:
-    """Name a set of populations: what their labels share, then their own names."""
-    pieces = [label.split(", ") for label in labels.values()]
-    shared = [piece for piece in pieces[0] if all(piece in other for other in pieces)]
-    if set(shared) <= set(SEXES.values()):
-        return ", ".join([listing(labels), *shared])
-    return f"{', '.join(shared)}: {listing(labels)}"
-
-
-def part_label(data: "MortalityData", names: Sequence[str]) -> tuple[str, str | None]:
-    """Return the label and the sex of some of the populations of `data`."""
-    sexes = {name.split()[-1] if name.strip() else "" for name in names}
-    sex = data.sex or (sexes.pop() if len(sexes) == 1 and sexes <= set(SEXES) else None)
-    everyone = listing(data.populations)
-    if everyone in data.label:
-        return listing(names).join(data.label.rsplit(everyone, 1)), sex
-    return f"{data.label}: {listing(names)}", sex
-
-
-def facts(data: "MortalityData") -> list[tuple[str, str]]:
+def facts(data: CountTable) -> list[tuple[str, str]]:
     """Return headings and what the data holds under each."""
-    observed = data.observed.values
-    deaths, exposure = data.deaths.values[observed], data.exposure.values[observed]
+    given, (periods, ages) = data.grouped(), bands_of(data)
+    observed = (given["deaths"].notnull() & (given["exposure"] > 0)).values
+    deaths, exposure = given["deaths"].values[observed], given["exposure"].values[observed]
     cells = f"{observed.size:,}"
     if not observed.all():
         cells += f", of which {np.sum(~observed):,} missing or without exposure"
@@ -44,8 +21,8 @@ def facts(data: "MortalityData") -> list[tuple[str, str]]:
         cells += f"; {np.sum(deaths == 0):,} with zero deaths"
     rows = [
         ("Populations", listing(data.populations)),
-        ("Years", spans(data.years)),
-        ("Ages", spans(data.ages) + ("" if data.open_age is None else "+")),
+        ("Years", _in_bands(periods, "period") if periods.wide else spans(data.years)),
+        ("Ages", _in_bands(ages, "band") if ages.wide else age_span(data)),
         ("Cells", cells),
         ("Deaths", f"{deaths.sum():,.0f}" + (" (simulated)" if data.simulated else "")),
         ("Exposure", f"{exposure.sum():,.0f} person-years"),
@@ -55,13 +32,26 @@ def facts(data: "MortalityData") -> list[tuple[str, str]]:
     return [(heading, text) for heading, text in rows if text]
 
 
-def as_text(data: "MortalityData") -> str:
+def age_span(data: CountTable) -> str:
+    """Return the ages in words, such as "0-90" or "0-85+"."""
+    top = data.open_band or data.ages[-1]
+    is_open = data.open_age is not None or data.open_band is not None
+    return spans(data.ages[data.ages <= top]) + "+" * is_open
+
+
+def _in_bands(bands: Bands, noun: str) -> str:
+    labels = bands.labels
+    shown = labels if len(labels) < 6 else [*labels[:3], "…", labels[-1]]
+    return f"{', '.join(shown)} ({count(len(labels), noun)}, split smoothly into single years)"
+
+
+def as_text(data: CountTable) -> str:
     """Return the facts as aligned lines."""
     lines = (f"  {heading:<12}{text}" for heading, text in facts(data))
     return "\n".join([f"MortalityData: {data.label}", *lines])
 
 
-def as_html(data: "MortalityData") -> str:
+def as_html(data: CountTable) -> str:
     """Return the facts as a table, with the user's text escaped."""
     left = 'style="text-align:left"'
     rows = "".join(

@@ -1,32 +1,35 @@
-"""Deaths and exposures on a grid of single years and single ages."""
+"""MortalityData: deaths and exposures, and the ways to make and change them."""
 
 import json
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesfrail.data import checks, display, ranges
+from bayesfrail.data.bands import Bands
+from bayesfrail.data.count_table import CountTable, Source, band_attributes, bands_of
 from bayesfrail.data.default_window import HasAges, Window, default_window
-from bayesfrail.errors import ArgumentError, DataError, DataWarning, suggest
+from bayesfrail.data.labels import joint_label
+from bayesfrail.data.ungrouping import ungroup
+from bayesfrail.errors import ArgumentError, DataError, DataWarning, require_choice
 
-
-class Source(NamedTuple):
-    """An input file: its name without the folder, and the SHA-256 digest of its bytes."""
-
-    name: str
-    sha256: str
+_OF_BANDS = ("age_bands", "periods", "open_band")
+_INITIAL = "The exposure was given as initial: person-years are the lives less half of the deaths."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MortalityData:
+class MortalityData(CountTable):
     """Deaths and central exposures by calendar year and age last birthday. Immutable.
 
-    Make one with `bf.read`, `from_arrays` or `bf.example_data`.
+    Make one with `bf.read`, `from_arrays`, `from_bands` or `bf.example_data`.
+
+    Counts that were given by age band or period are split smoothly into single years here, and
+    `grouped` returns them as given. A likelihood sees only the totals that were given.
 
     Attributes:
         deaths: Counts, which may be fractional; (year, age), or (population, year, age) for
@@ -39,27 +42,22 @@ class MortalityData:
         sources: The files that were read.
         notes: How the files were interpreted.
         territory_changes: Years on whose 1 January the population's territory changed.
+        age_bands, periods: The first age of each band and year of each period; empty if single.
+        open_band: The first age of the last band, if that holds all older ages too.
     """
-
-    deaths: xr.DataArray
-    exposure: xr.DataArray
-    label: str = "Unnamed population"
-    sex: str | None = None
-    simulated: bool = False
-    open_age: int | None = None
-    sources: tuple[Source, ...] = ()
-    notes: tuple[str, ...] = ()
-    territory_changes: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         values = {
             "sources": tuple(Source(*source) for source in self.sources),
             "notes": tuple(self.notes),
             "territory_changes": tuple(int(year) for year in self.territory_changes),
+            "age_bands": tuple(int(age) for age in self.age_bands),
+            "periods": tuple(int(year) for year in self.periods),
             **checks.frozen_arrays(self.deaths, self.exposure, self.open_age),
         }
         for name, value in values.items():
             object.__setattr__(self, name, value)
+        checks.require_valid_bands(self)
 
     @classmethod
     def from_arrays(
@@ -70,13 +68,17 @@ class MortalityData:
         years: Any,
         ages: Any,
         populations: Sequence[str] | None = None,
+        exposure_type: str = "central",
         **details: Any,
     ) -> "MortalityData":
         """Make data from arrays that are (year, age), or (population, year, age).
 
         `years` and `ages` are every label in order, or (first, last). NaN or a masked cell is
         missing. `details` are the other attributes, such as `label`, `sex` and `open_age`.
+        With `exposure_type` "initial", `exposure` holds the lives at the start of each year, and
+        half of the deaths are taken off to give person-years.
         """
+        require_choice("exposure_type", exposure_type, ("central", "initial"))
         dims = ("year", "age") if populations is None else ("population", "year", "age")
         given = {"deaths": deaths, "exposure": exposure}
         deaths, exposure = (checks.numbers(name, array, dims) for name, array in given.items())
@@ -96,7 +98,37 @@ class MortalityData:
         for name, array in given.items():
             checks.same_labels(name, array, coords)
         deaths, exposure = (xr.DataArray(array, coords, dims) for array in (deaths, exposure))
-        return cls(deaths, exposure, **details)
+        data = cls(deaths, exposure, **details)
+        if exposure_type == "central":
+            return data
+        checks.require_lives_for_deaths(data.deaths, data.exposure)
+        central = data.exposure - data.deaths.fillna(0.0) / 2
+        return replace(data, exposure=central, notes=(*data.notes, _INITIAL))
+
+    @classmethod
+    def from_bands(
+        cls,
+        deaths: Any,
+        exposure: Any,
+        *,
+        years: Any,
+        ages: Any,
+        populations: Sequence[str] | None = None,
+        **details: Any,
+    ) -> "MortalityData":
+        """Make data from arrays by period and age band, ([population,] period, band).
+
+        `years` and `ages` list the bands, each a number or (first, last), with None as the last
+        age of an open group: `ages=[0, (1, 4), (5, 9), (10, None)]`. `exposure` is all of the
+        person-years lived in a cell. `details` are as in `from_arrays`.
+        """
+        if details.get("exposure_type", "central") != "central":
+            raise DataError("Bands and periods need person-years, not initial exposures.")
+        periods, bands = Bands.parse("years", years), Bands.parse("ages", ages)
+        totals = checks.banded_numbers(deaths, exposure, periods, bands, populations)
+        details |= {"years": periods.singles, "ages": bands.singles, "populations": populations}
+        details |= band_attributes(periods, bands)
+        return cls.from_arrays(*ungroup(*totals, periods, bands), **details)
 
     @classmethod
     def combine(
@@ -117,6 +149,7 @@ class MortalityData:
             )
         years, ages, notes = checks.joint_window(parts, years)
         members = [member.select(ages=ages) for member in members]
+        bands = checks.shared_bands(dict(zip(parts, members, strict=True)), years)
         sexes = {member.sex for member in members}
         every = np.arange(years[0], years[1] + 1)
         ranges.check_cells(len(members), len(every), len(members[0].ages))
@@ -126,71 +159,14 @@ class MortalityData:
             years=years,
             ages=ages,
             populations=list(parts),
-            label=label or display.joint_label({name: part.label for name, part in parts.items()}),
+            label=label or joint_label({name: part.label for name, part in parts.items()}),
             sex=sexes.pop() if len(sexes) == 1 else None,
             simulated=any(member.simulated for member in members),
             open_age=members[0].open_age,
             sources=tuple(dict.fromkeys(s for member in members for s in member.sources)),
             notes=(*dict.fromkeys(note for member in members for note in member.notes), *notes),
             territory_changes=sorted({y for member in members for y in member.territory_changes}),
-        )
-
-    @property
-    def years(self) -> np.ndarray:
-        """Calendar years, consecutive."""
-        return self.deaths["year"].values
-
-    @property
-    def ages(self) -> np.ndarray:
-        """Ages last birthday, consecutive."""
-        return self.deaths["age"].values
-
-    @property
-    def populations(self) -> tuple[str, ...]:
-        """Names along the `population` dimension; empty for a single population."""
-        if "population" not in self.deaths.dims:
-            return ()
-        return tuple(str(name) for name in self.deaths["population"].values)
-
-    @property
-    def observed(self) -> xr.DataArray:
-        """True in the cells that enter a likelihood: deaths known and exposure above zero."""
-        known = ~np.isnan(self.deaths.values) & (self.exposure.values > 0)
-        return self.deaths.copy(data=known).rename("observed")
-
-    @property
-    def rates(self) -> xr.DataArray:
-        """Deaths per person-year; NaN where not `observed`."""
-        exposure = np.where(self.observed.values, self.exposure.values, np.nan)
-        return self.deaths.copy(data=self.deaths.values / exposure).rename("rate")
-
-    def select(
-        self,
-        *,
-        years: ranges.Range | None = None,
-        ages: ranges.Range | None = None,
-        population: str | Sequence[str] | None = None,
-    ) -> "MortalityData":
-        """Keep a window, both ends included, and one population or a list of them."""
-        origin = checks.origin(self)
-        labels: dict[str, Any] = {
-            "year": ranges.window("years", years, self.years, origin),
-            "age": ranges.window("ages", ages, self.ages, origin),
-        }
-        label, sex = self.label, self.sex
-        if population is not None:
-            names = [population] if isinstance(population, str) else list(dict.fromkeys(population))
-            if not self.populations:
-                raise DataError(f"{self.label} is a single population. Leave out population=.")
-            for name in names:
-                if name not in self.populations:
-                    raise DataError(f"No population {name!r}. {suggest(name, self.populations)}")
-            labels["population"] = population if isinstance(population, str) else names
-            label, sex = display.part_label(self, names)
-        deaths, exposure = (x.sel(labels, drop=True) for x in (self.deaths, self.exposure))
-        open_age = self.open_age if self.open_age in deaths["age"].values else None
-        return replace(
-            self, deaths=deaths, exposure=exposure, label=label, sex=sex, open_age=open_age
+            **bands,
         )
 
     def default_window(
@@ -204,38 +180,52 @@ class MortalityData:
             raise ArgumentError("default_window takes models, such as bf.preset('makeham').")
         return default_window(self, models, years, ages)
 
+    def group(
+        self, *, ages: Iterable[int] | None = None, years: Iterable[int] | None = None
+    ) -> "MortalityData":
+        """Add single years up into the bands that start at these `ages` and `years`.
+
+        The last band runs to the end of the data, and is open if that is an `open_age`.
+        """
+        if self.banded:
+            raise DataError(f"{self.label} is in bands already. Group the data by single year.")
+        periods = Bands.starting("years", years, self.years)
+        bands = Bands.starting("ages", ages, self.ages)
+        # Where nobody was at risk nobody died, even if the deaths are not given.
+        deaths = self.deaths.where(self.exposure != 0, self.deaths.fillna(0.0))
+        died, lived = (periods.add_up(bands.add_up(x.values)) for x in (deaths, self.exposure))
+        bands = bands if self.open_age is None else bands.opened()
+        return self._with_totals(died, lived, periods, bands, open_age=None)
+
     def thin(self, fraction: float, *, seed: int | None = None) -> "MortalityData":
         """Simulate a smaller population: each death is kept with probability `fraction`."""
         if not isinstance(fraction, Real) or not 0 < fraction <= 1:
             raise ArgumentError(f"fraction must be above 0 and at most 1, not {fraction!r}.")
         rng = np.random.default_rng(seed)
-        part, whole = np.modf(np.nan_to_num(self.deaths.values))
+        given = self.grouped()
+        part, whole = np.modf(np.nan_to_num(given["deaths"].values))
         kept = rng.binomial(whole.astype(np.int64), fraction) + rng.binomial(1, part * fraction)
-        return replace(
-            self,
-            deaths=self.deaths.copy(data=np.where(np.isnan(self.deaths.values), np.nan, kept)),
-            exposure=self.exposure * fraction,
-            label=f"{self.label} (simulated: thinned to 1 in {1 / fraction:,.6g})",
-            simulated=True,
-        )
+        deaths = np.where(np.isnan(given["deaths"].values), np.nan, kept)
+        label = f"{self.label} (simulated: thinned to 1 in {1 / fraction:,.6g})"
+        exposure = given["exposure"].values * fraction
+        return self._with_totals(deaths, exposure, *bands_of(self), label=label, simulated=True)
 
     def with_deaths(self, deaths: Any) -> "MortalityData":
-        """Return a copy, labelled simulated, with other `deaths`. Gaps stay gaps."""
-        values = checks.numbers("deaths", deaths, tuple(map(str, self.deaths.dims)))
-        if values.shape != self.deaths.shape:
-            raise DataError(f"deaths must have shape {self.deaths.shape}, not {values.shape}.")
-        gaps = np.where(np.isnan(self.deaths.values + self.exposure.values), np.nan, 0.0)
-        return replace(
-            self,
-            deaths=self.deaths.copy(data=np.where(self.observed.values, values, gaps)),
-            label=self.label if self.simulated else f"{self.label} (simulated deaths)",
-            simulated=True,
-        )
+        """Return a copy, labelled simulated, with other `deaths` by cell. Gaps stay gaps."""
+        given = self.grouped()
+        old, exposure = given["deaths"].values, given["exposure"].values
+        new = checks.numbers("deaths", deaths, tuple(map(str, given["deaths"].dims)))
+        if new.shape != old.shape:
+            raise DataError(f"deaths must have shape {old.shape}, not {new.shape}.")
+        new = np.where(np.isnan(old + exposure), np.nan, np.where(exposure > 0, new, 0.0))
+        label = self.label if self.simulated else f"{self.label} (simulated deaths)"
+        return self._with_totals(new, exposure, *bands_of(self), label=label, simulated=True)
 
     def without_years(self, years: int | Iterable[int]) -> "MortalityData":
         """Mask the deaths of each listed year, so that it leaves the likelihood.
 
-        `years` is one year or a list of them, not a range: (2020, 2022) keeps 2021.
+        `years` is one year or a list of them, not a range: (2020, 2022) keeps 2021. A period
+        that holds a listed year is masked whole.
         """
         listed = list(years) if isinstance(years, Iterable) else [years]
         outside = [year for year in listed if year not in self.years.tolist()]
@@ -246,6 +236,7 @@ class MortalityData:
             )
         if not listed:
             return self
+        listed = bands_of(self)[0].whole(listed)
         return replace(
             self,
             deaths=self.deaths.where(~self.deaths["year"].isin(listed)),
@@ -265,6 +256,8 @@ class MortalityData:
     def to_dataset(self) -> xr.Dataset:
         """Return everything as a Dataset that NetCDF can hold; `from_dataset` is the inverse."""
         details = {k: v for k, v in vars(self).items() if k not in ("deaths", "exposure")}
+        if not self.banded:  # Versions that know nothing of bands can then read it.
+            details = {k: v for k, v in details.items() if k not in _OF_BANDS}
         return xr.Dataset(
             {"deaths": self.deaths.copy(), "exposure": self.exposure.copy()},
             attrs={"mortality_data": json.dumps(details, default=lambda number: number.item())},
@@ -281,6 +274,18 @@ class MortalityData:
                 f"This Dataset is not one from MortalityData.to_dataset ({error}). bf.read takes "
                 "other layouts."
             ) from error
+
+    def _with_totals(
+        self, deaths: np.ndarray, exposure: np.ndarray, periods: Bands, ages: Bands, **changes: Any
+    ) -> "MortalityData":
+        """Return a copy that holds these counts by period and age band."""
+        coords = {**self.deaths.coords, "year": periods.singles, "age": ages.singles}
+        died, lived = (
+            xr.DataArray(cells, coords, self.deaths.dims)
+            for cells in ungroup(deaths, exposure, periods, ages)
+        )
+        changes |= band_attributes(periods, ages)
+        return replace(self, deaths=died, exposure=lived, **changes)
 
     def __repr__(self) -> str:
         return display.as_text(self)

@@ -97,8 +97,8 @@ def axis(name: str, values: Any, size: int) -> np.ndarray:
         )
     if np.any(np.diff(numbers) != 1):
         raise DataError(
-            f"{name} must rise in steps of one, not {spans(numbers.astype(int))}. Age bands and "
-            "periods of several years cannot be fitted; fill a missing year or age with NaN."
+            f"{name} must rise in steps of one, not {spans(numbers.astype(int))}. Fill a missing "
+            "year or age with NaN. For age bands and periods, use MortalityData.from_bands."
         )
     if name == "ages" and size and (numbers[0] < 0 or numbers[-1] > OLDEST_AGE):
         raise DataError(

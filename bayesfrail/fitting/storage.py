@@ -23,7 +23,8 @@ from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.fitting.diagnostics import Diagnostics
 from bayesfrail.model.model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest format. A file has format 1 unless it holds age bands or periods."""
 
 Groups = dict[str, xr.Dataset]
 
@@ -96,7 +97,9 @@ def fit_fields(groups: Groups) -> dict[str, Any]:
 
 def write(path: PathLike, groups: Groups, content: str, *, overwrite: bool) -> None:
     """Write the groups of a "fit" or a "forecast", with the format version and a checksum."""
-    root = {"content": content, "format_version": FORMAT_VERSION, "checksum": _checksum(groups)}
+    details = [json.loads(group.attrs.get("mortality_data", "{}")) for group in groups.values()]
+    version = 2 if any("age_bands" in data for data in details) else 1
+    root = {"content": content, "format_version": version, "checksum": _checksum(groups)}
     # Built in memory, as HDF5 does not fail cleanly on a full disk; and without `to_netcdf`,
     # whose lock fails beside a Dask client.
     image = io.BytesIO()

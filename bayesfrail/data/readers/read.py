@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesfrail.data import ranges
-from bayesfrail.data.display import SEXES
+from bayesfrail.data.labels import SEXES
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.data.ranges import Range, listing
 from bayesfrail.data.readers import derive_exposure, population_names, vocabulary

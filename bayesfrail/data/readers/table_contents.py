@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesfrail.data.mortality_data import Source
+from bayesfrail.data.count_table import Source
 from bayesfrail.data.ranges import listing
 from bayesfrail.data.readers import (
     file_formats,
