@@ -51,8 +51,8 @@ def compare(
     """
     from bayesfrail.evaluation.compare.compare import compare
     from bayesfrail.report.assumptions import choose_assumptions
+    from bayesfrail.report.charts.axes_style import render
     from bayesfrail.report.plots.comparison import draw_comparison
-    from bayesfrail.report.plots.style import render
 
     settings = o.fit_settings(fitting)
     models = o.load_models(model or _USUAL_MODELS, **vars(changes))

@@ -2,17 +2,15 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bayesfrail.files import PathLike, atomic_path
+from bayesfrail.files import PathLike
 from bayesfrail.forecasting.headline_figures import by_population, interval
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report import provenance, summary_tables, trust_checks
 from bayesfrail.report.figures import MOST_POPULATIONS, pictures
+from bayesfrail.report.html_page import write_page
 from bayesfrail.report.summary import Summary, as_summary
-from bayesfrail.valuation.result import money
 
 
 def write_report(
@@ -30,17 +28,8 @@ def write_report(
         command: What makes the report again, for its provenance. By default, lines of Python.
         overwrite: Whether to replace a file that exists.
     """
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        environment = Environment(
-            loader=PackageLoader("bayesfrail.report"),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
-        environment.filters |= {"money": money, "figure": _figure}
-        page = environment.get_template("report.html").render(_context(as_summary(result), command))
-        scratch.write_text(page, encoding="utf-8", errors="replace")
+    context = _context(as_summary(result), command)
+    write_page(path, "report.html", context, overwrite=overwrite)
 
 
 def _context(summary: Summary, command: str | None) -> dict[str, Any]:
@@ -106,10 +95,3 @@ def _group(summary: Summary, name: str) -> dict[str, Any]:
         group["shares"] = dict(zip(shares["source"].values, shares.values.tolist(), strict=True))
         group["deviations"] = ahead.std("sample").values.tolist()
     return group
-
-
-def _figure(value: float) -> str:
-    """Return four significant digits, without an exponent where that stays short."""
-    if value and not 1e-6 <= abs(value) < 1e9:
-        return f"{value:.3e}"
-    return np.format_float_positional(value, 4, fractional=False, trim="-").replace("-", "−")

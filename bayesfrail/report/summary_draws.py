@@ -11,7 +11,7 @@ from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report.assumptions import Assumptions
 from bayesfrail.simulate import decomposition
 from bayesfrail.simulate.closure import MAX_AGE
-from bayesfrail.valuation.observed_and_fitted import tables_like
+from bayesfrail.valuation.observed_and_fitted import LifeTables, tables_like
 from bayesfrail.valuation.result import Valuation
 
 SHARE_PATHS = 500
@@ -128,17 +128,14 @@ def _compute(forecast: Forecast, assumptions: Assumptions) -> Results:
 
 
 def _cohort(forecast: Forecast, age: int, assumptions: Assumptions) -> xr.Dataset:
-    year, oldest = int(forecast.years[0]), int(forecast.fit.data.ages[-1])
-    table = forecast.life_table(age, kind="cohort", years=year, max_age=assumptions.end).drop_vars(
-        "year"
-    )
+    year, oldest, end = int(forecast.years[0]), int(forecast.fit.data.ages[-1]), assumptions.end
+    table = forecast.life_table(age, kind="cohort", years=(year, year), max_age=end)
+    # Laid out as one year's table, the cohort's rates give its annuity with no second closure.
+    met = LifeTables(table["rate"], sex=forecast.sex)
     lived = table["person_years"]
-    value = forecast.annuity(
-        age, interest=assumptions.interest, years=year, max_age=assumptions.end
-    )
     found = {
         "life_expectancy": table["life_expectancy"].isel(age=0, drop=True),
-        "annuity": value.drop_vars("year"),
+        "annuity": met.annuity(age, interest=assumptions.interest, kind="period", max_age=end),
         "beyond_data": lived.sel(age=slice(oldest + 1, None)).sum("age") / lived.sum("age"),
     }
-    return xr.Dataset(found)
+    return xr.Dataset(found).isel(year=0, drop=True)

@@ -8,7 +8,7 @@ import bayesfrail as bf
 
 def test_projected_q_is_that_of_the_central_rates(any_summary, tmp_path):
     bf.write_workbook(any_summary, tmp_path / "w.xlsx")
-    sheets = pd.read_excel(tmp_path / "w.xlsx", sheet_name=None)
+    sheets = pd.read_excel(tmp_path / "w.xlsx", sheet_name=None, engine="openpyxl")
     central, table = any_summary.forecast.central, sheets["Projected q"]
     if "population" in central.dims:
         central, table = central.sel(population="female"), table.query("population == 'female'")

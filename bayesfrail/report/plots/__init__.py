@@ -5,15 +5,23 @@ its name as `population`.
 """
 
 from bayesfrail.report.plots.backtest import backtest_pit, backtest_scores
-from bayesfrail.report.plots.drivers import (
+from bayesfrail.report.plots.of_fits import (
+    age_profile,
+    mean_frailty,
+    parameter,
+    predictive_check,
+    prior_posterior,
+    residuals,
+)
+from bayesfrail.report.plots.of_forecasts import (
+    fan_chart,
     frailty_effect,
     improvement_rates,
-    mean_frailty,
     portfolio_value,
+    rate_fan,
+    survival,
     uncertainty_shares,
 )
-from bayesfrail.report.plots.fan_charts import age_profile, fan_chart, rate_fan, survival
-from bayesfrail.report.plots.fit import parameter, predictive_check, prior_posterior, residuals
 
 __all__ = [
     "age_profile",

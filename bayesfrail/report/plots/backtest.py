@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayesfrail.errors import ArgumentError, require_choice
 from bayesfrail.evaluation.backtest.result import Backtest
-from bayesfrail.report.plots import style
+from bayesfrail.report.charts import axes_style as style
+from bayesfrail.report.charts.chart import INK, colour
 
 _LABELS = {
     "coverage_50": "Coverage of 50% intervals",
@@ -44,12 +45,12 @@ def backtest_scores(
     require_choice("score", score, [name for name in _LABELS if name in table])
     ax = style.axes(ax, _AXES[by], _LABELS[score])
     if score in _IDEAL:
-        ax.axhline(_IDEAL[score], color=style.INK, linewidth=0.8, linestyle="--")
+        ax.axhline(_IDEAL[score], color=INK, linewidth=0.8, linestyle="--")
     lines = []
     for number, name in enumerate(result.models):
         own = table[table["model"] == name]
         marker = "o" if len(own) < 8 else None
-        lines += ax.plot(own[by], own[score], color=style.colour(number), marker=marker)
+        lines += ax.plot(own[by], own[score], color=colour(number), marker=marker)
     if score.startswith("coverage"):
         ax.set_ylim(0, 1.02)
         ax.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
@@ -64,12 +65,12 @@ def backtest_pit(result: Backtest, *, ax: Axes | None = None, **rows: Any) -> Ax
     """
     table = _checked(result).rows(**rows)
     ax = style.axes(ax, "Share of the forecast below the outcome (PIT)", "Share of outcomes")
-    ax.axhline(1 / _BINS, color=style.INK, linewidth=0.8, linestyle="--")
+    ax.axhline(1 / _BINS, color=INK, linewidth=0.8, linestyle="--")
     steps = []
     for number, name in enumerate(result.models):
         counts, edges = np.histogram(table["pit"][table["model"] == name], _BINS, (0, 1))
         shares = counts / max(int(counts.sum()), 1)
-        steps.append(ax.stairs(shares, edges, baseline=None, color=style.colour(number), lw=1.5))
+        steps.append(ax.stairs(shares, edges, baseline=None, color=colour(number), lw=1.5))
     ax.set(xlim=(0, 1), ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))

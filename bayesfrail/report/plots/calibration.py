@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bayesfrail.evaluation.calibration import RANKED_DRAWS, Calibration
-from bayesfrail.report.plots import style
+from bayesfrail.report.charts import axes_style as style
+from bayesfrail.report.charts.chart import colour
 
 _BINS = 10
 
@@ -23,5 +24,5 @@ def rank_histograms(calibration: Calibration) -> Figure:
         ax.set_title(style.plain(f"{name}, p = {row['p_value']:.2g}"), fontsize="small")
         ax.axhspan(low, high, color="#DDDDDD")
         edges = np.linspace(0, RANKED_DRAWS + 1, _BINS + 1).tolist()
-        ax.hist(ranks[name], edges, color=style.colour(0 if row["passed"] else 1), rwidth=0.85)
+        ax.hist(ranks[name], edges, color=colour(0 if row["passed"] else 1), rwidth=0.85)
     return figure

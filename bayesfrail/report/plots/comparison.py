@@ -4,7 +4,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayesfrail.evaluation.compare.result import Comparison
-from bayesfrail.report.plots import style
+from bayesfrail.report.charts import axes_style as style
+from bayesfrail.report.charts.chart import COLOURS, colour
 
 
 def draw_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
@@ -17,8 +18,8 @@ def draw_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
     ranked = comparison.table.dropna(subset="rank")
     for place, (name, weight) in enumerate(ranked["weight"].items()):
         label = style.plain(f"{name} (weight {weight:.0%})")
-        dashes = "-" if place < len(style.COLOURS) else "--"
-        ax.plot(ahead[name], dashes, marker=".", color=style.colour(place), label=label)
+        dashes = "-" if place < len(COLOURS) else "--"
+        ax.plot(ahead[name], dashes, marker=".", color=colour(place), label=label)
     # One runaway forecast must not flatten the others.
     ax.set_ylim(0, 1.05 * min(ahead.max(), 6 * ahead[ranked.index[0]].max()))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -12,8 +12,8 @@ from scipy.interpolate import RectBivariateSpline
 from bayesfrail.evaluation.paper_reproduction import ORIGINS, PUBLISHED_VARIANCE, Reproduction
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.forecast import forecast
-from bayesfrail.report.plots import style
-from bayesfrail.report.plots.style import INK, RATE_LABEL, colour
+from bayesfrail.report.charts import axes_style as style
+from bayesfrail.report.charts.chart import INK, RATE_LABEL, colour
 
 _AGES = range(20, 101, 10)
 _EXPECTANCY = "Period life expectancy at 60 (years)"
