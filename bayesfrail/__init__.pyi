@@ -81,6 +81,11 @@ from .report import plots as plots
 from .report.page import write_report as write_report
 from .report.summary import Summary as Summary, summarise as summarise
 from .report.workbook import write_workbook as write_workbook
+from .valuation.basis.base_table import BaseTable as BaseTable
+from .valuation.basis.basis import Basis as Basis
+from .valuation.basis.reading import read_scale as read_scale, read_table as read_table
+from .valuation.basis.scale import ImprovementScale as ImprovementScale
+from .valuation.combined import combine as combine
 from .valuation.interest import YieldCurve as YieldCurve
 from .valuation.observed_and_fitted import LifeTables as LifeTables
 from .valuation.portfolio import Portfolio as Portfolio

@@ -16,7 +16,7 @@ from bayesfrail.errors import ArgumentError, ForecastWarning
 from bayesfrail.files import PathLike
 from bayesfrail.fitting import storage
 from bayesfrail.fitting.result import Fit
-from bayesfrail.forecasting import uncertainty_sources
+from bayesfrail.forecasting import improvements, uncertainty_sources
 from bayesfrail.forecasting.fit_paths import FitPaths
 from bayesfrail.forecasting.headline_figures import (
     by_population,
@@ -30,8 +30,12 @@ from bayesfrail.simulate import decomposition
 from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE, close_rates
 from bayesfrail.simulate.closure_of_observed import spread_open_group
 from bayesfrail.simulate.future_deaths import draw_deaths
+from bayesfrail.valuation.basis.scale import ImprovementScale
 from bayesfrail.valuation.observed_and_fitted import LifeTables, tables_like
+from bayesfrail.valuation.path_blocks import inclusive
 from bayesfrail.valuation.scenarios import Scenarios
+
+_DRAWS_IN_PAST = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -109,6 +113,11 @@ class Forecast(Scenarios):
         """The same quantities in the fitted years, from each path's draw and its future."""
         return tables_like(self.fit.data, decomposition.fitted_rates(self.paths), self)
 
+    @property
+    def with_past(self) -> Scenarios:
+        """The observed rates, and then the forecast."""
+        return self.observed
+
     def extend(self, horizon: int) -> "Forecast":
         """Return the same paths, run to another horizon in years."""
         horizon = limits.whole_number("horizon", horizon, 1, limits.MAX_HORIZON)
@@ -120,6 +129,17 @@ class Forecast(Scenarios):
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         own = self._kept.block(rows, years, min(ages[0], self.ages[-1] - BASE_AGES + 1))
         return self._close(own, rows, ages[-1], open_end).sel(age=slice(ages[0], None))
+
+    def improvement_scale(
+        self, quantile: float | None = None, *, population: str | None = None
+    ) -> ImprovementScale:
+        """Return the yearly improvements in q, fitted and then forecast, for other systems.
+
+        By default the scale is the central forecast's. With `quantile=0.9`, the total improvement
+        at each age and year is that which only 10% of the paths exceed. `population` chooses one
+        of several, unless they are the two sexes. Write it to a file with `.save`.
+        """
+        return improvements.improvement_scale(self, self._central_trend(), quantile, population)
 
     def deaths(self, exposure: Any, *, seed: int | None = None) -> xr.DataArray:
         """Return posterior predictive deaths, (sample, [population,] year, age).
@@ -228,6 +248,32 @@ class Forecast(Scenarios):
         if self.fit.data.open_age is not None and top - open_end >= self.ages[-1]:
             return spread_open_group(rates, top)
         return close_rates(rates, top)
+
+    @property
+    def _title(self) -> str:
+        return f"the {self.fit.model.name or 'fitted'} forecast of {self.fit.data.label}"
+
+    @property
+    def _first_trend_year(self) -> int:
+        return int(self.paths.formula.grid.years[0])
+
+    def _trend(self, rows: slice, years: range) -> np.ndarray:
+        first = int(self.years[0])
+        if years[0] >= first:
+            return super()._trend(rows, years)
+        past = vars(self).get("_past")
+        if past is None or past.shape[2] < first - years[0]:
+            past = vars(self)["_past"] = improvements.joined_past(self.paths, years[0])
+        past = past[rows, :, years[0] - first :][:, :, : len(years)]
+        if years[-1] < first:
+            return past
+        return np.concatenate([past, super()._trend(rows, inclusive(first, years[-1]))], axis=2)
+
+    def _central_trend(self) -> np.ndarray:
+        """Return `_trend` without noise, from the first fitted year, (population, year, age)."""
+        paths = decomposition.thinned(self.paths, _DRAWS_IN_PAST)
+        past = np.exp(np.log(improvements.joined_past(paths, self._first_trend_year)).mean(axis=0))
+        return np.concatenate([past, self.central.values.reshape(self.paths.grid.shape)], axis=1)
 
     def _describe(self) -> tuple[str, dict[str, str]]:
         """Return a title and facts."""

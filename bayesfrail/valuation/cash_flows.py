@@ -5,7 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayesfrail.valuation.annuities import Payments, expected_payments, payment_times
+from bayesfrail.valuation.annuities import (
+    Payments,
+    _expected as expected_payments,
+    _times as payment_times,
+)
 from bayesfrail.valuation.interest import YieldCurve
 from bayesfrail.valuation.life_table import Convention
 from bayesfrail.valuation.path_blocks import PathBlocks

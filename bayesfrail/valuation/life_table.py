@@ -1,26 +1,39 @@
 """The arithmetic of a life table, on arrays of closed death rates with age as the last axis.
 
-Two conventions turn a rate m into a death probability q. Under both, the years lived in an age
-by each person who enters it are q / m.
+A convention turns a rate m into a death probability q, and says how long those who die live.
 
 - "paper": the force of mortality is constant within each age, q = 1 − exp(−m), and nothing is
   counted beyond exact age `max_age`.
 - "hmd": deaths fall at mid-year, q = m / (1 + m / 2), and `max_age` is an open group whose
   members live a further 1 / m years, as in the Human Mortality Database's tables.
+- "soa": q = 1 − exp(−m), those who die live half the year, and nobody outlives age `max_age`, as
+  in the Society of Actuaries' reports on its pension tables.
 
-Under both, infants who die do so early in the year, by the rule of Andreev and Kingkade.
+Under the first two, the years lived in an age by each person who enters it are q / m. In a
+population's rates, infants who die do so early in the year, by the rule of Andreev and Kingkade.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bayesfrail.errors import require_choice
 from bayesfrail.limits import whole_number
-from bayesfrail.simulate.closure import OLDEST_AGE
+from bayesfrail.simulate.closure import MAX_AGE, OLDEST_AGE
 
-CONVENTIONS = ("paper", "hmd")
+CONVENTIONS = ("paper", "hmd", "soa")
+
+SOA_MAX_AGE = 120
+
+
+class _UsualEnd(int):
+    """Marks a `max_age` that was not given."""
+
+
+USUAL_END: int = _UsualEnd(MAX_AGE)
+"""The default of `max_age`. It gives way to a base table's own end, and to 120 under "soa"."""
 
 COLUMNS = (
     "rate",
@@ -56,15 +69,23 @@ class Convention:
     name: str
     max_age: int
     sex: str | None = None
+    early_infant_deaths: bool = True
 
     def __post_init__(self) -> None:
         require_choice("convention", self.name, CONVENTIONS)
         whole_number("max_age", self.max_age, 0 if self.open_end else 1, OLDEST_AGE)
 
+    @classmethod
+    def of(cls, name: str, max_age: int, *, end: int = MAX_AGE, **rest: Any) -> "Convention":
+        """Return the convention, with `end` in place of a `max_age` that was not given."""
+        if isinstance(max_age, _UsualEnd):
+            max_age = max(end, SOA_MAX_AGE) if name == "soa" else end
+        return cls(name, max_age, **rest)
+
     @property
     def open_end(self) -> bool:
-        """Whether `max_age` is an open group."""
-        return self.name == "hmd"
+        """Whether `max_age` is a row of the table, in which all who are left die."""
+        return self.name != "paper"
 
     @property
     def last_age(self) -> int:
@@ -78,7 +99,7 @@ class Convention:
         else:
             dying = np.negative(rates)
             np.negative(np.expm1(dying, out=dying), out=dying)
-        if first == 0:
+        if first == 0 and self.early_infant_deaths:
             dying[..., 0] = _with_share(rates[..., 0], _infant_share(rates[..., 0], self.sex))
         return dying
 
@@ -104,6 +125,9 @@ class Convention:
     def _one_year(self, rates: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the chance of dying in each age, and the years lived in it by one who enters."""
         dying = self.dying(rates, first)
+        if self.name == "soa":
+            dying[..., -1] = 1.0
+            return dying, 1.0 - dying / 2
         with np.errstate(invalid="ignore"):
             lived = dying / rates
         lived[rates == 0] = 1.0

@@ -1,18 +1,27 @@
 """The protocol that every source of death rates meets: rates by path, handed out in blocks."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import ThreadpoolController
 
+from bayesfrail import limits
+from bayesfrail.errors import ArgumentError, require_choice
 from bayesfrail.parallel import on_threads
-from bayesfrail.simulate.rate_arrays import BLOCK_VALUES
+from bayesfrail.simulate.rate_arrays import BLOCK_VALUES, age_in
+from bayesfrail.valuation.life_table import Convention
+
+KINDS = ("period", "cohort")
+Years = int | tuple[int, int] | None
 
 PATHS_IN_BLOCK = 125
 """Blocks hold a multiple of this, the number of paths that a forecast simulates together."""
 
+_MOST_IN_BLOCK = 6_000_000  # Rates. Only many populations make a block smaller for this.
 _THREADS = ThreadpoolController()
 
 
@@ -72,6 +81,8 @@ class PathBlocks(ABC):
         """
         samples, cells = self.samples, cells * max(len(self.populations), 1)
         size = PATHS_IN_BLOCK * max(1, BLOCK_VALUES // (cells * PATHS_IN_BLOCK))
+        while size > 5 and size * cells > _MOST_IN_BLOCK:
+            size //= 5
 
         def fill(start: int) -> None:
             rows = slice(start, min(start + size, samples))
@@ -88,6 +99,117 @@ class PathBlocks(ABC):
         labels = {name: label for name, label in first.coords.items() if "sample" not in label.dims}
         labels = {"sample": np.arange(samples), **labels}
         return xr.DataArray(values, labels, first.dims, first.name, first.attrs)
+
+    @property
+    def _last_year(self) -> float:
+        """The last year that a cohort can be followed to."""
+        return np.inf
+
+    @property
+    def _year_limits(self) -> tuple[int, int]:
+        """The first and last year that may be asked for."""
+        return int(self.years[0]), int(self.years[-1])
+
+    @property
+    def _first_year(self) -> int:
+        """The first year that `block` serves."""
+        return self._year_limits[0]
+
+    @property
+    def _valuation_year(self) -> int | None:
+        """The year of a valuation that names none, if there is a natural one."""
+        return int(self.years[0])
+
+    @property
+    def _origin(self) -> object:
+        """What the paths come from. Scenarios of one origin can be read together, path by path."""
+        return self
+
+    @property
+    def _title(self) -> str:
+        return "the given rates"
+
+    @property
+    def _first_trend_year(self) -> int:
+        return self._first_year
+
+    def _trend(self, rows: slice, years: range) -> np.ndarray:
+        """Return rates ([sample,] population, year, age) whose ratios are the improvements."""
+        rates = self._own_rates(rows, years).values
+        return rates if self.populations else rates[..., None, :, :]
+
+    def _own_rates(self, rows: slice, years: range) -> xr.DataArray:
+        """Return a block at the ages of `rates`, with no closure."""
+        return self.block(rows, years, inclusive(*self.ages[[0, -1]]), open_end=True)
+
+    def _convention(self, name: str, max_age: int) -> Convention:
+        return Convention.of(name, max_age, sex=self.sex)
+
+    def _ages_from(self, age: int | None, last: int) -> range:
+        youngest = int(self.ages[0])
+        return inclusive(age_in(youngest if age is None else age, youngest, last), last)
+
+    def _check_reach(self, age: int, last_age: int, year: int) -> None:
+        if year + last_age - age > self._last_year:
+            raise ArgumentError(
+                f"Those aged {age} in {year} need rates up to {year + last_age - age}, but the "
+                f"rates end in {self._last_year}. Use a forecast that reaches that far, or an "
+                "earlier cohort."
+            )
+
+    def _each_life(
+        self,
+        measure: Callable[[np.ndarray], np.ndarray],
+        labels: Mapping[str, Sequence],
+        ages: range,
+        kind: str,
+        years: Years,
+        open_end: bool = False,
+    ) -> xr.DataArray:
+        """Return `measure` of the rates (..., age) that a life meets at `ages`, from each year.
+
+        `measure` turns the last axis into the dimensions of `labels`.
+        """
+        require_choice("kind", kind, KINDS)
+        ahead = len(ages) - 1 if kind == "cohort" else 0
+        start, stop = year_window(years, *self._year_limits)
+        if years is None:
+            start = int(self.years[0])
+            stop = int(max(start, min(self.years[-1], self._last_year - ahead)))
+        self._check_reach(ages[0], ages[0] + ahead, stop)
+        size = math.prod(map(len, labels.values())) * max(len(self.populations), 1)
+        size *= self.samples * (stop - start + 1)
+        limits.check_size("This table", size, "Ask for fewer years, as in years=2040.")
+        named = {name: list(values) for name, values in labels.items()}
+
+        def of_block(block: xr.DataArray) -> xr.DataArray:
+            frame, rates = block.isel(year=slice(stop - start + 1), age=0, drop=True), block.values
+            if ahead:
+                rates = sliding_window_view(rates, len(ages), axis=-2).diagonal(0, -2, -1)
+            return xr.DataArray(measure(rates), {**frame.coords, **named}, (*frame.dims, *named))
+
+        found = self.reduce(of_block, inclusive(start, stop + ahead), ages, open_end)
+        return drop_year(found, years)
+
+
+def year_window(years: Years, first: int, last: int) -> tuple[int, int]:
+    """Return the first and last of the `years` asked for, which must lie in this range."""
+    if years is None:
+        return first, last
+    if np.shape(years) not in ((), (2,)):
+        raise ArgumentError(f"years must be one year or (first, last), not {years!r}.")
+    start, stop = (limits.whole_number("year", y, 0) for y in np.broadcast_to(years, 2).tolist())
+    if not first <= start <= stop <= last:
+        raise ArgumentError(
+            f"years={years!r} is not within {first} to {last}. A forecast has earlier years in "
+            ".observed and .fitted, and later ones after .extend(horizon)."
+        )
+    return start, stop
+
+
+def drop_year(values: xr.DataArray, years: Years) -> xr.DataArray:
+    """Return `values` without the dimension `year` if just one year was asked for."""
+    return values if years is None or np.ndim(years) else values.isel(year=0)
 
 
 def inclusive(first: float, last: float) -> range:

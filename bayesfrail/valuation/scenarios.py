@@ -1,7 +1,7 @@
 """`Scenarios`: life expectancies, life tables, annuities and portfolio values, on every path."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Literal
@@ -9,24 +9,20 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bayesfrail import limits
-from bayesfrail.errors import ArgumentError, require_choice
+from bayesfrail.errors import ArgumentError, ForecastWarning
 from bayesfrail.files import PathLike
-from bayesfrail.simulate.closure import MAX_AGE
 from bayesfrail.simulate.rate_arrays import age_in, listed_ages
-from bayesfrail.valuation.annuities import Payments, expected_payments, payment_times
+from bayesfrail.valuation.annuities import Payments
 from bayesfrail.valuation.cash_flows import run_off
 from bayesfrail.valuation.interest import Interest, as_curve
-from bayesfrail.valuation.life_table import COLUMNS, Convention, alive_from
-from bayesfrail.valuation.path_blocks import PathBlocks, inclusive
+from bayesfrail.valuation.life_table import COLUMNS, USUAL_END, Convention, alive_from
+from bayesfrail.valuation.path_blocks import PathBlocks, Years, drop_year, inclusive, year_window
 from bayesfrail.valuation.portfolio import Portfolio
 from bayesfrail.valuation.result import Valuation, as_portfolio
 
-KINDS = ("period", "cohort")
 Kind = Literal["period", "cohort"]
-Years = int | tuple[int, int] | None
 
 
 class Scenarios(PathBlocks):
@@ -38,9 +34,11 @@ class Scenarios(PathBlocks):
     - `kind`: "period" uses one calendar year's rates at all ages. "cohort" follows those who are
       `age` on 1 January of `year`; a forecast is run on beyond its horizon as far as they need.
     - `years`: (first, last), or one year, which drops the dimension. By default all.
-    - `max_age`: where the table ends. Ages above the last one in `rates` follow a logistic curve.
+    - `max_age`: where the table ends: by default 110, or a base table's own last age. Ages above
+      the last one in `rates` follow a logistic curve.
     - `convention`: "paper" has a constant force within each age and counts nothing after exact
-      age `max_age`. "hmd" has deaths at mid-year, and `max_age` as an open group.
+      age `max_age`. "hmd" has deaths at mid-year, and `max_age` as an open group. "soa" is that of
+      the Society of Actuaries: deaths at mid-year, Woolhouse's formula, and an end at 120.
 
     `bf.quantiles` turns any result into a tidy table.
     """
@@ -59,13 +57,23 @@ class Scenarios(PathBlocks):
         """The same paths with a scheme's level held at its mean; None if they have no level."""
         return None
 
+    @property
+    def with_past(self) -> "Scenarios":
+        """The same scenarios with any earlier years that they have, for an experience study."""
+        return self
+
+    def describe(self) -> dict[str, str]:
+        """Return in words what the rates are, by topic."""
+        cells = f"{self.years[0]}–{self.years[-1]}, ages {self.ages[0]}–{self.ages[-1]}"
+        return {"rates": f"{self._title}, {cells}"}
+
     def life_expectancy(
         self,
         age: int | Sequence[int] = 60,
         *,
         kind: Kind = "period",
         years: Years = None,
-        max_age: int = MAX_AGE,
+        max_age: int = USUAL_END,
         convention: str = "paper",
     ) -> xr.DataArray:
         """Return the remaining life expectancy in years, (sample, [population,] year).
@@ -98,7 +106,7 @@ class Scenarios(PathBlocks):
         *,
         kind: Kind = "period",
         years: Years = None,
-        max_age: int = MAX_AGE,
+        max_age: int = USUAL_END,
         convention: str = "paper",
     ) -> xr.Dataset:
         """Return the life table of 100,000 lives from `age`, by default the youngest.
@@ -121,7 +129,7 @@ class Scenarios(PathBlocks):
         *,
         kind: Kind = "period",
         years: Years = None,
-        max_age: int = MAX_AGE,
+        max_age: int = USUAL_END,
         convention: str = "paper",
     ) -> xr.DataArray:
         """Return q from `age` on, as in `life_table`, (sample, [population,] year, age)."""
@@ -141,7 +149,7 @@ class Scenarios(PathBlocks):
         *,
         kind: Kind = "period",
         years: Years = None,
-        max_age: int = MAX_AGE,
+        max_age: int = USUAL_END,
         convention: str = "paper",
     ) -> xr.DataArray:
         """Return the chance of living from `age` to each later age, (sample, ..., year, age)."""
@@ -163,9 +171,10 @@ class Scenarios(PathBlocks):
         term: int | None = None,
         frequency: int = 1,
         escalation: float = 0.0,
+        guarantee: int = 0,
         kind: Kind = "cohort",
         years: Years = None,
-        max_age: int = MAX_AGE,
+        max_age: int = USUAL_END,
         convention: str = "paper",
     ) -> xr.DataArray:
         """Return the value on 1 January of 1 a year for life, (sample, [population,] year).
@@ -178,18 +187,15 @@ class Scenarios(PathBlocks):
             term: The most years of payment.
             frequency: Payments a year.
             escalation: The rise after each year in payment, such as 0.02.
+            guarantee: Years of payment that are certain once the first of them is reached.
             kind, years, max_age, convention: As for all quantities. The default is "cohort".
         """
-        payments = Payments(timing, deferral, term, frequency, escalation)
+        payments = Payments(timing, deferral, term, frequency, escalation, guarantee)
         rules, age = self._convention(convention, max_age), limits.whole_number("age", age, 0)
         ages = self._ages_from(age, payments.last_age(age, rules.max_age))
-        amounts = payments.amounts(len(ages))
-        worth = amounts * as_curve(interest).discount(payment_times(amounts))
-
-        def value(rates: np.ndarray) -> np.ndarray:
-            return expected_payments(rules.dying(rates, age), worth).sum(axis=-1)
-
-        return self._each_life(value, {}, ages, kind, years).rename("annuity")
+        value = payments.value(as_curve(interest), len(ages), linear=rules.name == "soa")
+        found = self._each_life(lambda rates: value(rules.dying(rates, age)), {}, ages, kind, years)
+        return found.rename("annuity")
 
     def portfolio_value(
         self,
@@ -201,7 +207,7 @@ class Scenarios(PathBlocks):
         frequency: int = 1,
         escalation: float = 0.0,
         cut: float = 0.2,
-        max_age: int = MAX_AGE,
+        max_age: int = USUAL_END,
         convention: str = "paper",
     ) -> Valuation:
         """Value pensions on 1 January of `year`, by default the forecast's first.
@@ -214,10 +220,7 @@ class Scenarios(PathBlocks):
         payments = Payments(timing, frequency=frequency, escalation=escalation)
         if isinstance(cut, bool) or not isinstance(cut, Real) or not 0 <= cut < 1:
             raise ArgumentError(f"cut must be a share from 0 to below 1, such as 0.2, not {cut!r}.")
-        first = int(self.years[0])
-        year = limits.whole_number("year", first if year is None else year, first)
-        if year > self.years[-1]:
-            raise ArgumentError(f"The forecast ends in {self.years[-1]}. Extend it to {year}.")
+        year = self._year_of_valuation(year)
         rules = self._convention(convention, max_age)
         self._check_reach(int(portfolio.members["age"].min()), rules.max_age - 1, year)
         found = run_off(self, portfolio, year, curve, payments, cut, rules)
@@ -231,7 +234,7 @@ class Scenarios(PathBlocks):
         first, last = map(int, self.years[[0, -1]])
         if first == last:
             raise ArgumentError("Improvement rates need two years of rates. Give more years.")
-        start, stop = _window(years, first + 1, last)
+        start, stop = year_window(years, first + 1, last)
 
         def falls(rows: slice) -> xr.DataArray:
             rates = self._own_rates(rows, inclusive(start - 1, stop))
@@ -241,64 +244,21 @@ class Scenarios(PathBlocks):
             return rates.isel(year=slice(1, None)).copy(data=fall)
 
         found = self._over_paths(falls, (stop - start + 2) * len(self.ages))
-        return _drop_year(found, years).rename("improvement_rate")
+        return drop_year(found, years).rename("improvement_rate")
 
-    @property
-    def _last_year(self) -> float:
-        """The last year that a cohort can be followed to."""
-        return np.inf
-
-    def _own_rates(self, rows: slice, years: range) -> xr.DataArray:
-        """Return a block at the ages of `rates`, with no closure."""
-        return self.block(rows, years, inclusive(*self.ages[[0, -1]]), open_end=True)
-
-    def _convention(self, name: str, max_age: int) -> Convention:
-        return Convention(name, max_age, self.sex)
-
-    def _ages_from(self, age: int | None, last: int) -> range:
-        youngest = int(self.ages[0])
-        return inclusive(age_in(youngest if age is None else age, youngest, last), last)
-
-    def _check_reach(self, age: int, last_age: int, year: int) -> None:
-        if year + last_age - age > self._last_year:
-            raise ArgumentError(
-                f"Those aged {age} in {year} need rates up to {year + last_age - age}, but the "
-                f"rates end in {self._last_year}. Use a forecast that reaches that far, or an "
-                "earlier cohort."
+    def _year_of_valuation(self, year: int | None) -> int:
+        first, last = self._year_limits
+        if year is None and (year := self._valuation_year) is None:
+            year = int(self.years[0])
+            warnings.warn(
+                f"The value is that on 1 January {year}, the table's base year. Give the valuation "
+                "date with date=, or its year with year=.",
+                ForecastWarning,
+                stacklevel=3,
             )
-
-    def _each_life(
-        self,
-        measure: Callable[[np.ndarray], np.ndarray],
-        labels: Mapping[str, Sequence],
-        ages: range,
-        kind: str,
-        years: Years,
-        open_end: bool = False,
-    ) -> xr.DataArray:
-        """Return `measure` of the rates (..., age) that a life meets at `ages`, from each year.
-
-        `measure` turns the last axis into the dimensions of `labels`.
-        """
-        require_choice("kind", kind, KINDS)
-        ahead = len(ages) - 1 if kind == "cohort" else 0
-        start, stop = _window(years, *map(int, self.years[[0, -1]]))
-        if years is None:
-            stop = int(max(start, min(stop, self._last_year - ahead)))
-        self._check_reach(ages[0], ages[0] + ahead, stop)
-        size = math.prod(map(len, labels.values())) * max(len(self.populations), 1)
-        size *= self.samples * (stop - start + 1)
-        limits.check_size("This table", size, "Ask for fewer years, as in years=2040.")
-        named = {name: list(values) for name, values in labels.items()}
-
-        def of_block(block: xr.DataArray) -> xr.DataArray:
-            frame, rates = block.isel(year=slice(stop - start + 1), age=0, drop=True), block.values
-            if ahead:
-                rates = sliding_window_view(rates, len(ages), axis=-2).diagonal(0, -2, -1)
-            return xr.DataArray(measure(rates), {**frame.coords, **named}, (*frame.dims, *named))
-
-        found = self.reduce(of_block, inclusive(start, stop + ahead), ages, open_end)
-        return _drop_year(found, years)
+        if limits.whole_number("year", year, first) > last:
+            raise ArgumentError(f"The forecast ends in {last}. Extend it to {year}.")
+        return int(year)
 
 
 class Derived(Scenarios):
@@ -339,21 +299,14 @@ class Derived(Scenarios):
     def _convention(self, name: str, max_age: int) -> Convention:
         return self.source._convention(name, max_age)
 
+    @property
+    def _year_limits(self) -> tuple[int, int]:
+        return self.source._year_limits
 
-def _window(years: Years, first: int, last: int) -> tuple[int, int]:
-    """Return the first and last of the `years` asked for, which must lie in this range."""
-    if years is None:
-        return first, last
-    if np.shape(years) not in ((), (2,)):
-        raise ArgumentError(f"years must be one year or (first, last), not {years!r}.")
-    start, stop = (limits.whole_number("year", y, 0) for y in np.broadcast_to(years, 2).tolist())
-    if not first <= start <= stop <= last:
-        raise ArgumentError(
-            f"years={years!r} is not within {first} to {last}. A forecast has earlier years in "
-            ".observed and .fitted, and later ones after .extend(horizon)."
-        )
-    return start, stop
+    @property
+    def _valuation_year(self) -> int | None:
+        return self.source._valuation_year
 
-
-def _drop_year(values: xr.DataArray, years: Years) -> xr.DataArray:
-    return values if years is None or np.ndim(years) else values.isel(year=0)
+    def describe(self) -> dict[str, str]:
+        """Return in words what the rates are, by topic."""
+        return self.source.describe()

@@ -1,6 +1,6 @@
 """Stacking: the mixture of several models' forecasts that scores best on years left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -12,8 +12,10 @@ import xarray as xr
 
 from bayesfrail.display import html_table, text_table
 from bayesfrail.evaluation.backtest.scores import score_draws
+from bayesfrail.forecasting.improvements import improvement_scale
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.parallel import job_seed
+from bayesfrail.valuation.basis.scale import ImprovementScale
 from bayesfrail.valuation.scenarios import Scenarios
 
 
@@ -106,12 +108,17 @@ class StackedForecast(Scenarios):
 
     def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
-        parts, ends = [], [rows.start, rows.stop]
-        for number, part in enumerate(self.forecasts.values()):
-            own = slice(*np.flatnonzero(self._model_of_path == number).searchsorted(ends).tolist())
-            if own.start < own.stop:
-                parts.append(part.block(own, years, ages, open_end))
+        parts = [part.block(own, years, ages, open_end) for part, own in self._shares(rows)]
         return self._mixed(parts, rows)
+
+    def improvement_scale(
+        self, quantile: float | None = None, *, population: str | None = None
+    ) -> ImprovementScale:
+        """Return the yearly improvements in q, as `Forecast.improvement_scale`."""
+        kept = self.years[-1] + 1 - self._first_trend_year
+        logs = [np.log(part._central_trend()[:, -kept:]) for part in self.forecasts.values()]
+        central = np.exp(np.average(logs, axis=0, weights=self.weights))
+        return improvement_scale(self, central, quantile, population)
 
     def extend(self, horizon: int) -> "StackedForecast":
         """Return the same paths, run to another horizon in years."""
@@ -149,6 +156,27 @@ class StackedForecast(Scenarios):
         counts = [part.samples for part in self.forecasts.values()]
         places = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
         return np.repeat(np.arange(len(counts)), counts)[np.argsort(places, kind="stable")]
+
+    @property
+    def _title(self) -> str:
+        return f"the stacked forecast of {self._first.fit.data.label}"
+
+    @property
+    def _first_trend_year(self) -> int:
+        return max(part._first_trend_year for part in self.forecasts.values())
+
+    def _trend(self, rows: slice, years: range) -> np.ndarray:
+        parts = [part._trend(own, years) for part, own in self._shares(rows)]
+        dims = ("sample", "population", "year", "age")
+        return self._mixed([xr.DataArray(part, dims=dims) for part in parts], rows).values
+
+    def _shares(self, rows: slice) -> Iterator[tuple[Forecast, slice]]:
+        """Yield each model that has some of the paths `rows`, and its own rows for them."""
+        for number, part in enumerate(self.forecasts.values()):
+            paths = np.flatnonzero(self._model_of_path == number)
+            start, stop = paths.searchsorted([rows.start, rows.stop]).tolist()
+            if start < stop:
+                yield part, slice(start, stop)
 
     def _mixed(self, parts: Sequence[xr.DataArray], rows: slice = slice(None)) -> xr.DataArray:
         """Join the models' arrays for the paths `rows`, in the order of those paths."""

@@ -1,0 +1,1 @@
+"""Published base tables and improvement scales, their files, and the basis that they make."""
