@@ -19,6 +19,7 @@ from .errors import (
     ForecastWarning as ForecastWarning,
     LimitError as LimitError,
     ModelError as ModelError,
+    PriorWarning as PriorWarning,
     ShockWarning as ShockWarning,
     StorageError as StorageError,
 )
@@ -55,7 +56,11 @@ from .model.baselines.gompertz import Gompertz as Gompertz
 from .model.baselines.lee_carter import LeeCarter as LeeCarter
 from .model.baselines.li_lee import LiLee as LiLee
 from .model.baselines.logistic import Logistic as Logistic
-from .model.count_families import NegativeBinomial as NegativeBinomial, Poisson as Poisson
+from .model.count_families import (
+    Binomial as Binomial,
+    NegativeBinomial as NegativeBinomial,
+    Poisson as Poisson,
+)
 from .model.custom_frailty import LaplaceFrailty as LaplaceFrailty
 from .model.dynamics.arima import ARIMA as ARIMA
 from .model.dynamics.changing_drift import ChangingDrift as ChangingDrift

@@ -52,6 +52,10 @@ class ShockWarning(BayesfrailWarning):
     """The last fitted year looks like a passing shock, which the forecast would carry on."""
 
 
+class PriorWarning(BayesfrailWarning):
+    """The model states a prior that the chosen method of fitting does not use."""
+
+
 class ForecastWarning(BayesfrailWarning):
     """A forecast, or a quantity made from it, rests on something that the user should check."""
 

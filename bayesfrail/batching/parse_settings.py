@@ -18,12 +18,14 @@ def parse_model(
     frailty: str | None = None,
     jump_off: str | None = None,
     shock_years: str | None = None,
+    year_weights: str | None = None,
     folder: Path = Path(),
 ) -> Model:
     """Return the preset `name`, or the model in that TOML file, with the changes asked for.
 
     `frailty` is 'none' or a law with an optional variance: 'gamma', 'gamma:0.73', 'gamma:skill'.
-    `shock_years` lists years and ranges, as in '1918,2020-2022'. A file is sought from `folder`.
+    `shock_years` lists years and ranges, as in '1918,2020-2022', and `year_weights` gives them
+    weights, as in '2020-2021:0,2022:0.25' or 'male:2022:0.5'. A file is sought from `folder`.
     """
     if isinstance(name, Model):
         model = name
@@ -45,6 +47,8 @@ def parse_model(
         model = model.replace(jump_off=jump_off)
     if shock_years is not None:
         model = model.with_shock_years(parse_years("shock years", shock_years))
+    if year_weights is not None:
+        model = model.with_year_weights(_year_weights(year_weights))
     return model
 
 
@@ -78,6 +82,20 @@ def parse_years(what: str, text: str) -> tuple[int, ...]:
             )
         years.update(span)
     return tuple(sorted(years))
+
+
+def _year_weights(text: str) -> dict[Any, Any]:
+    weights: dict[Any, Any] = {}
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(?:(.*\S)\s*:)?([\d\s–-]+):\s*(\d+\.?\d*|\.\d+)\s*", part)
+        if not match:
+            raise ArgumentError(
+                f"Cannot read the year weights {text!r}. Give each year or range with its weight "
+                "from 0 to 1, as in 2020-2021:0,2022:0.25, or male:2022:0.5 for one population."
+            )
+        table = weights.setdefault(match[1], {}) if match[1] else weights
+        table |= dict.fromkeys(parse_years("year weights", match[2]), float(match[3]))
+    return weights
 
 
 def _frailty(text: str, model: Model) -> Any:

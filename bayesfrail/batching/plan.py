@@ -16,7 +16,7 @@ from bayesfrail.model.model import Model
 MAX_JOBS = 100_000
 
 _LISTS = {"countries": str, "populations": str, "sexes": str, "origins": int, "at_ages": int}
-_MODEL_CHANGES = ("frailty", "jump_off", "shock_years")
+_MODEL_CHANGES = ("frailty", "jump_off", "shock_years", "year_weights")
 _TEXTS = (*_MODEL_CHANGES, "decimal", "encoding")
 
 
@@ -40,6 +40,7 @@ class Plan:
     frailty: str | None = None
     jump_off: str | None = None
     shock_years: str | None = None
+    year_weights: str | None = None
     fit: Mapping[str, Any] = field(default_factory=fit_keywords)
     horizon: int = 50
     samples: int | None = None

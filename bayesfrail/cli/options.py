@@ -35,6 +35,7 @@ def option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
 _MODEL = "A preset from `bayesfrail models`, or a TOML model file."
 _FRAILTY = "none, gamma, inverse-gaussian or stable. Set the variance: gamma:0.73, gamma:skill."
 _SHOCK_YEARS = "Years to keep out of the trend, as in 2020-2022."
+_WEIGHTS = "Weights of years in the fit, as in 2020:0,2022:0.25."
 _JUMP_OFF = "Start from the model, fitted, observed or smoothed rates. Default: as the model says."
 _ORIGINS = "Last fitted years: 1990,2000, or 1980-2000/5 for every fifth."
 _INTEREST = "A yearly rate, or a file of term and rate."
@@ -74,6 +75,7 @@ class ModelFlags:
     shock_years: Annotated[str | None, option("--shock-years", "YEARS", _SHOCK_YEARS, "Model")] = (
         None
     )
+    year_weights: Annotated[str | None, option("--year-weights", "LIST", _WEIGHTS, "Model")] = None
     jump_off: JumpOff = None
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -124,6 +124,9 @@ class CountTable:
         )
 
 
+AnyTable = TypeVar("AnyTable", bound=CountTable)
+
+
 def origin(data: CountTable) -> str:
     """Name the data and its files, for a message."""
     files = ranges.listing((source.name for source in data.sources), 4)
@@ -137,6 +140,11 @@ def bands_of(data: CountTable) -> tuple[Bands, Bands]:
         Bands("years", tuple(periods), int(data.years[-1])),
         Bands("ages", tuple(ages), int(data.ages[-1]), data.open_band is not None),
     )
+
+
+def as_single_years(data: AnyTable) -> AnyTable:
+    """Return the data as if its smooth split into single years and ages had been observed."""
+    return replace(data, age_bands=(), periods=(), open_band=None) if data.banded else data
 
 
 def band_attributes(periods: Bands, ages: Bands) -> dict[str, Any]:

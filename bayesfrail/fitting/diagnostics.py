@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from bayesfrail.data.ranges import count
-from bayesfrail.errors import BoundaryWarning, ConvergenceWarning, ShockWarning
+from bayesfrail.errors import BoundaryWarning, ConvergenceWarning, PriorWarning, ShockWarning
 from bayesfrail.fitting.rhat_ess import mixing
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.rate_formula import RateFormula
@@ -23,13 +23,14 @@ _WARNINGS = {
     "convergence": ConvergenceWarning,
     "boundary": BoundaryWarning,
     "shock": ShockWarning,
+    "prior": PriorWarning,
 }
 
 
 class Notice(NamedTuple):
     """Something a reader of the fit should know.
 
-    `code` is "convergence", "boundary" or "shock", which also raise a warning, or
+    `code` is "convergence", "boundary", "shock" or "prior", which also raise a warning, or
     "overdispersion" or "note".
     """
 

@@ -10,7 +10,13 @@ from threadpoolctl import ThreadpoolController
 
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError, FitError
-from bayesfrail.fitting import diagnostics, shock_notices, variance_mixture, variance_weights
+from bayesfrail.fitting import (
+    diagnostics,
+    shock_notices,
+    unused_priors,
+    variance_mixture,
+    variance_weights,
+)
 from bayesfrail.fitting.diagnostics import Diagnostics, Notice
 from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.findings import Findings, MisfitResult
@@ -111,6 +117,11 @@ def fit_formula(formula: RateFormula, options: Options, misfit: MisfitResult | N
         of_shocks, results["shocks"] = shock_notices.findings(formula)
         if formula.model.misfit is not None:
             results["misfit"] = misfit or _misfit(formula, draws, rates)
+    notices = [
+        *of_shocks,
+        *_limits(formula, options),
+        *unused_priors.notices(formula.model, options),
+    ]
     priors = "none" if options.method == "mle" else options.priors
     return Fit(
         model=formula.model,
@@ -119,7 +130,7 @@ def fit_formula(formula: RateFormula, options: Options, misfit: MisfitResult | N
         method=options.method,
         seed=options.seed,
         posterior=posterior,
-        diagnostics=_checks(formula, found, rates, [*of_shocks, *_limits(formula, options)]),
+        diagnostics=_checks(formula, found, rates, notices),
         sample_stats=sample_stats,
         settings={"priors": priors, **found.settings},
         extras=Findings({name: result for name, result in results.items() if result is not None}),
@@ -139,7 +150,7 @@ def _checks(
     """Return the method's own checks, these notices, and the checks that all methods share."""
     means = {name: value.mean(axis=(0, 1)) for name, value in found.values.items()}
     rates, p = np.nan_to_num(rates), formula.count_values(means)
-    ratio = formula.observation.dispersion(rates, p, formula.free_parameters)
+    ratio = formula.observation.dispersion(rates, p, formula.seen_parameters)
     doubts = [text for law in formula.laws for text in law.doubts(means, formula.grid)]
     everything = (
         *found.notices,

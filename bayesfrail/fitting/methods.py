@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from bayesfrail import limits
+from bayesfrail.errors import ModelError
 from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.mle.estimator import maximum_likelihood
 from bayesfrail.fitting.mle.negative_binomial import overdispersed_likelihood
@@ -21,6 +22,7 @@ def estimate(formula: RateFormula, options: Options) -> Estimate:
         if options.method == "mle":
             return maximum_likelihood(formula, options.algorithm)
         if options.priors == "flat":
+            _require_determined(formula)
             from bayesfrail.fitting.map.flat_priors import flat_mode
 
             return flat_mode(formula, joint=options.estimator == "joint")
@@ -33,6 +35,16 @@ def estimate(formula: RateFormula, options: Options) -> Estimate:
         from bayesfrail.fitting.nuts.sampling import sample
 
         return sample(formula, options)
+
+
+def _require_determined(formula: RateFormula) -> None:
+    """Raise `ModelError` if age bands or periods leave a parameter to its prior alone."""
+    by_cohort = any(parameter.along == "cohort" for parameter in formula.parameters.values())
+    if formula.data.banded and (by_cohort or formula.seen_parameters < formula.free_parameters):
+        raise ModelError(
+            "This model has parameters by single age, year or cohort, which age bands and periods "
+            "do not determine. Use the default priors, which keep it smooth within them."
+        )
 
 
 @contextmanager

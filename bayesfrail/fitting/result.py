@@ -30,6 +30,8 @@ from bayesfrail.simulate.projections import Projection
 class Fit:
     """The result of `bf.fit`. Arrays over cells are ([population,] year, age).
 
+    With age bands or periods, those of deaths and residuals have the cells of `data.grouped()`.
+
     Attributes:
         model, data, history: What was fitted.
         method: "nuts", "map" or "mle".
@@ -132,19 +134,19 @@ class Fit:
 
     @property
     def residuals(self) -> xr.DataArray:
-        """The Poisson deviance residuals at `rates`; NaN for cells outside the likelihood."""
+        """The deviance residuals at `rates`; NaN for cells outside the likelihood."""
         return self._by_cell(self.formula.observation.residuals(self.rates.values), "residual")
 
     @cached_property
     def deviance(self) -> float:
-        """The Poisson deviance at `rates`."""
+        """The Poisson deviance at `rates`, or the binomial one for binomial deaths."""
         seen = self.formula.observation
         return float(seen.deviances(self.rates.values)[seen.cells.counted].sum())
 
     @property
     def parameter_count(self) -> int:
         """The number of parameters of the likelihood, less the constraints."""
-        return self.formula.free_parameters
+        return self.formula.seen_parameters
 
     @property
     def aic(self) -> float:

@@ -2,30 +2,54 @@
 
 import numpy as np
 
+from bayesfrail.data.count_table import bands_of
 from bayesfrail.data.ranges import spans
 from bayesfrail.fitting.diagnostics import Notice
 from bayesfrail.fitting.findings import ShocksResult
 from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.model.shocks import find_shocks, last_fall, rate_series
+from bayesfrail.model.year_weights import by_population
 
 
 def findings(formula: RateFormula) -> tuple[list[Notice], ShocksResult | None]:
     """Return the notices, and the years left out if there are any."""
     data, left_out = formula.data, formula.shock_years
     named = set(formula.model.shocks.years if formula.model.shocks else ())
+    weights = formula.model.shocks and formula.model.shocks.weights
+    tables = by_population(weights or {}, data)
+    asked = named | {year for table in tables for year in table}
+    named = set(bands_of(data)[0].whole(asked))
     last = int(data.years[formula.observation.last_counted])
     notices = []
-    if outside := sorted(named - set(data.years.tolist())):
+    if outside := sorted(asked - set(data.years.tolist())):
         message = f"Shock years outside the window have no effect: {spans(outside)}."
         notices.append(Notice("note", message))
     if listed := sorted(named.intersection(left_out)):
         notices.append(Notice("note", f"Left out as shock years, on request: {spans(listed)}."))
     if found := sorted(set(left_out) - named):
         notices.append(_found(found, last))
+    notices += _weights(formula)
     notices += _last_year(formula, last)
     if not left_out:
         return notices, None
     return notices, ShocksResult(np.array(left_out), _excess(formula), np.isin(left_out, listed))
+
+
+def _weights(formula: RateFormula) -> list[Notice]:
+    """Say which years count in part, or in some populations only."""
+    years, sentences = formula.grid.years, {}
+    for name, weights in zip(formula.grid.populations or [""], formula.year_weights, strict=True):
+        changed = (weights < 1) & ~np.isin(years, formula.shock_years)
+        words = [
+            f"{w:g} for {spans(years[changed & (weights == w)])}"
+            for w in np.unique(weights[changed])
+        ]
+        sentences[name] = ", ".join(words) or "none"
+    if len(set(sentences.values())) > 1:
+        text = "; ".join(f"{name}, {words}" for name, words in sentences.items())
+    elif (text := sentences.popitem()[1]) == "none":
+        return []
+    return [Notice("note", f"Weights of years in the likelihood: {text}.")]
 
 
 def _found(years: list[int], last: int) -> Notice:
@@ -54,7 +78,7 @@ def _last_year(formula: RateFormula, last: int) -> list[Notice]:
             f"{first - 1}, or leave the shock out with --shock-years {run} (in Python, "
             f"model.with_shock_years({list(range(first, last + 1))}))."
         )
-    elif fall := last_fall(formula.data.without_years(formula.shock_years)):
+    elif fall := last_fall(formula.ordinary):
         message = (
             f"{last} looks like a shock: mortality is {-np.expm1(-fall):.0%} below its earlier "
             "course, and the forecast carries that on. Check that the year's deaths are complete, "

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from bayesfrail.data.count_table import as_single_years
 from bayesfrail.errors import BayesfrailError
 from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.findings import SkillResult
@@ -63,11 +64,15 @@ def _deviances(
     formula: RateFormula, origin: int, variances: np.ndarray, horizon: int
 ) -> np.ndarray:
     """Return the deviance of each variance's central forecast of the window after `origin`."""
-    model = formula.model.replace(
-        counts=Poisson(), likelihood="pseudo", shocks=Shocks(formula.shock_years, detect=False)
-    )
-    data = formula.data.select(years=(formula.grid.years[0], origin))
-    earlier, found = RateFormula(model, data, formula.history), {}
+    names = formula.data.populations
+    by_year = [dict(zip(formula.grid.years, own, strict=True)) for own in formula.year_weights]
+    tables = dict(zip(names, by_year, strict=True)) if names else by_year[0]
+    shocks = Shocks(detect=False, weights=tables)
+    model = formula.model.replace(counts=Poisson(), likelihood="pseudo", shocks=shocks)
+    whole = as_single_years(formula.data)
+    data = whole.select(years=(formula.grid.years[0], origin))
+    history = formula.history and as_single_years(formula.history)
+    earlier, found = RateFormula(model, data, history), {}
     for place, variance in enumerate(variances):
         values = _most_likely(earlier, float(variance))
         if values is None:
@@ -88,7 +93,7 @@ def _deviances(
     # At an age with under a death a year, a fit without priors is too wild to judge anything by.
     judged = earlier.observation.deaths.mean(axis=1, keepdims=True) >= 1
     weights = formula.observation.weights[:, len(data.years) :][:, : last - origin]
-    later = Observation(formula.data.select(years=(origin + 1, last)), weights=weights * judged)
+    later = Observation(whole.select(years=(origin + 1, last)), weights=weights * judged)
     deviances[list(found)] = later.deviances(rates).sum(axis=(1, 2, 3))
     return deviances
 

@@ -59,6 +59,8 @@ def forecast(
     limits.check_size("The forecast", size, "Ask for fewer samples or a shorter horizon.")
     if jump_off == "observed":
         _warn_of_empty_cells(fit)
+    if "process" in noise:
+        _warn_of_no_spread(fit)
     draws = fit.draws.isel(sample=spaced(fit.samples, samples))
     with np.errstate(all="ignore"):
         result = Forecast.from_paths(FitPaths.of(fit, draws, horizon, seed, noise, jump_off))
@@ -92,11 +94,24 @@ def _check_rates(result: Forecast) -> None:
         )
 
 
+def _warn_of_no_spread(fit: Fit) -> None:
+    moving = [process for process in fit.formula.processes if not process.held]
+    if fit.model.misfit is None and not any(p.indices[0].along == "year" for p in moving):
+        warnings.warn(
+            "This model has no period index that moves, so nothing uncertain lies ahead of the "
+            "cohorts that it has seen. Their forecast has next to no spread, and its intervals "
+            "mean nothing. Add a period term to the baseline, or a misfit process to the model.",
+            ForecastWarning,
+            stacklevel=3,
+        )
+
+
 def _warn_of_empty_cells(fit: Fit) -> None:
     ages = fit.data.ages[np.isnan(jump_off_rates(fit.formula)).any(axis=(0, 1))]
     if ages.size:
+        year = fit.data.years[fit.formula.observation.last_counted]
         warnings.warn(
-            f"No deaths were observed in {fit.data.years[fit.formula.last_counted]} at age "
+            f"No deaths were observed in {year} at age "
             f"{spans(ages)}, so the forecast starts from smoothed rates there. With few deaths, "
             'the jump-off "smoothed" is better at every age.',
             ForecastWarning,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from bayesfrail.data.count_table import as_single_years
 from bayesfrail.errors import ArgumentError, FitError
 from bayesfrail.fitting.fit import fit_formula
 from bayesfrail.fitting.options import Options
@@ -89,7 +90,7 @@ def likelihood_pair(paths: FitPaths, samples: int) -> tuple[Paths, Paths]:
     options, points = Options(method="mle"), []
     for frailty in (fit.model.frailty.replace(**held), None):
         model = fit.model.replace(frailty=frailty, counts=Poisson(), likelihood="pseudo")
-        formula = RateFormula(model, fit.data, fit.history)
+        formula = RateFormula(model, as_single_years(fit.data), fit.history)
         point = fit_formula(formula, options, fit.misfit)
         if not point.diagnostics.converged:
             raise FitError(

@@ -3,6 +3,9 @@
 import numpy as np
 
 from bayesfrail import math
+from bayesfrail.data.checks import require_lives_for_deaths
+from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
 from bayesfrail.model import priors
 from bayesfrail.model.component import Component
@@ -25,13 +28,21 @@ class Counts(Component, abstract=True):
         """Return the log density of each cell; zero where deaths and exposure are both zero."""
         raise NotImplementedError
 
-    def variance(self, expected: np.ndarray, p: Values) -> np.ndarray:
-        """Return the variance of the deaths in each cell."""
-        raise NotImplementedError
+    def log_baseline(self, law: Array) -> Array:
+        """Return the log of the baseline's death rate, given the value of its formula."""
+        return law
 
-    def draw(self, rng: np.random.Generator, expected: np.ndarray, p: Values) -> np.ndarray:
-        """Return whole numbers of deaths with these expected values."""
-        raise NotImplementedError
+    def at_risk(self, data: MortalityData, counted: np.ndarray) -> np.ndarray:
+        """Return the exposure that this family takes, and zero in the cells not `counted`."""
+        return np.where(counted, data.exposure.values, 0.0)
+
+    def variance(self, exposure: np.ndarray, expected: np.ndarray, p: Values) -> np.ndarray:
+        """Return the variance of the deaths in each cell."""
+        return expected
+
+    def deviance(self, deaths: np.ndarray, exposure: np.ndarray, expected: np.ndarray) -> Array:
+        """Return each cell's share of the deviance, which is Poisson's unless overridden."""
+        return unit_deviance(deaths, expected)
 
     def expected(self, exposure: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Return the expected deaths at these rates per person-year."""
@@ -41,7 +52,7 @@ class Counts(Component, abstract=True):
         self, rng: np.random.Generator, exposure: np.ndarray, rates: np.ndarray, p: Values
     ) -> np.ndarray:
         """Return whole numbers of deaths at these rates per person-year."""
-        return self.draw(rng, np.fmin(self.expected(exposure, rates), MOST_DEATHS), p)
+        return rng.poisson(np.fmin(self.expected(exposure, rates), MOST_DEATHS))
 
 
 class Poisson(Counts):
@@ -53,13 +64,54 @@ class Poisson(Counts):
         known = known - math.gammaln(deaths + 1)
         return deaths * log_rate - exposure * math.exp(log_rate) + known
 
-    def variance(self, expected: np.ndarray, p: Values) -> np.ndarray:
-        """Return the variance of the deaths in each cell."""
-        return expected
 
-    def draw(self, rng: np.random.Generator, expected: np.ndarray, p: Values) -> np.ndarray:
-        """Return whole numbers of deaths with these expected values."""
-        return rng.poisson(expected)
+class Binomial(Counts):
+    """Binomial deaths among the lives at the start of each year, with a logit link, as in StMoMo.
+
+    The baseline's formula gives logit q in place of a log rate. Rates are then −log(1 − q), and
+    frailty multiplies those. The lives are the data's `initial_exposure`.
+    """
+
+    def log_density(self, deaths: Array, exposure: Array, log_rate: Array, p: Values) -> Array:
+        """Return the log density of each cell; zero where deaths and exposure are both zero."""
+        rate, survivors = math.exp(log_rate), exposure - deaths
+        ways = math.gammaln(exposure + 1) - math.gammaln(deaths + 1) - math.gammaln(survivors + 1)
+        return deaths * (log_rate + math.log(math.expm1_ratio(-rate))) - survivors * rate + ways
+
+    def log_baseline(self, law: Array) -> Array:
+        """Return the log of the death rate at which logit q has this value."""
+        return math.log(math.softplus(law))
+
+    def at_risk(self, data: MortalityData, counted: np.ndarray) -> np.ndarray:
+        """Return the lives at the start of each year, and zero in the cells not `counted`."""
+        if data.banded:
+            raise ModelError(
+                "Binomial deaths need single years and ages, since the lives of an age band or a "
+                "period change within it. Use Poisson or NegativeBinomial counts."
+            )
+        lives = data.initial_exposure.where(counted)
+        require_lives_for_deaths(data.deaths, lives)
+        return lives.fillna(0.0).values
+
+    def expected(self, exposure: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """Return the expected deaths among these lives."""
+        return -exposure * np.expm1(-rates)
+
+    def variance(self, exposure: np.ndarray, expected: np.ndarray, p: Values) -> np.ndarray:
+        """Return the variance of the deaths in each cell."""
+        return expected * (1 - expected / np.where(exposure > 0, exposure, 1.0))
+
+    def deviance(self, deaths: np.ndarray, exposure: np.ndarray, expected: np.ndarray) -> Array:
+        """Return each cell's share of the binomial deviance."""
+        survivors = unit_deviance(exposure - deaths, exposure - expected)
+        return unit_deviance(deaths, expected) + survivors
+
+    def simulate(
+        self, rng: np.random.Generator, exposure: np.ndarray, rates: np.ndarray, p: Values
+    ) -> np.ndarray:
+        """Return whole numbers of deaths. Part of a life dies with that part of the probability."""
+        (part, whole), dying = np.modf(exposure), -np.expm1(-np.nan_to_num(rates))
+        return rng.binomial(whole.astype(np.int64), dying) + rng.binomial(1, part * dying)
 
 
 class NegativeBinomial(Counts):
@@ -106,12 +158,15 @@ class NegativeBinomial(Counts):
         of_cell = (total - 0.5) * rise - total * spread + _stirling_error(total)
         return deaths * log_rate + of_cell + of_size + known
 
-    def variance(self, expected: np.ndarray, p: Values) -> np.ndarray:
+    def variance(self, exposure: np.ndarray, expected: np.ndarray, p: Values) -> np.ndarray:
         """Return the variance of the deaths in each cell."""
         return expected * (1 + p["dispersion"] * expected)
 
-    def draw(self, rng: np.random.Generator, expected: np.ndarray, p: Values) -> np.ndarray:
-        """Return whole numbers of deaths with these expected values."""
+    def simulate(
+        self, rng: np.random.Generator, exposure: np.ndarray, rates: np.ndarray, p: Values
+    ) -> np.ndarray:
+        """Return whole numbers of deaths at these rates per person-year."""
+        expected = np.fmin(self.expected(exposure, rates), MOST_DEATHS)
         dispersion = p["dispersion"] + _NO_DISPERSION
         shape = np.broadcast_shapes(np.shape(expected), np.shape(dispersion))
         return rng.poisson(expected * rng.gamma(1 / dispersion, dispersion, shape))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayesfrail.model.baselines.poisson_regressions import with_trace
 from bayesfrail.model.count_families import unit_deviance
 from bayesfrail.model.parameters import Constraint, Grid, Parameter, Values, allowed_space
+from bayesfrail.model.poisson_regressions import with_trace
 
 _TOLERANCE = 1e-11
 _LEAST_DAMPING = 1e-12

@@ -1,7 +1,7 @@
 """The Model: an immutable choice of components, free of data."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -14,8 +14,9 @@ from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import LimitError, ModelError, require_choice
 from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.model.baselines.base import Baseline
+from bayesfrail.model.baselines.logistic import Logistic
 from bayesfrail.model.component import Component, from_table, require_type
-from bayesfrail.model.count_families import Counts, Poisson
+from bayesfrail.model.count_families import Binomial, Counts, Poisson
 from bayesfrail.model.forecast_skill import ForecastSkill
 from bayesfrail.model.formula import formula_and_priors
 from bayesfrail.model.frailty import Frailty
@@ -71,6 +72,11 @@ class Model(Component, abstract=True):
             _require_part("misfit", self.misfit, Misfit, "Misfit", "misfit")
         if self.shocks is not None:
             _require_part("shocks", self.shocks, Shocks, "Shocks", "shocks")
+        if isinstance(self.counts, Binomial) and isinstance(self.baseline, Logistic):
+            raise ModelError(
+                "Binomial deaths bring their own logit link, and a Logistic baseline would apply "
+                "it twice. Use the Gompertz baseline, whose line is then logit q."
+            )
         require_choice("selection", self.selection, SELECTIONS, ModelError)
         require_choice("likelihood", self.likelihood, ("pseudo", "exact"), ModelError)
         require_choice("jump_off", self.jump_off, JUMP_OFFS, ModelError)
@@ -106,8 +112,11 @@ class Model(Component, abstract=True):
 
     def with_shock_years(self, years: Iterable[int]) -> Self:
         """Return a copy that also leaves these years out of the trend."""
-        shocks = self.shocks or Shocks(detect=False)
-        return self.replace(shocks=shocks.replace(years=(*shocks.years, *years)))
+        return self.replace(shocks=(self.shocks or Shocks(detect=False)).with_years(years))
+
+    def with_year_weights(self, weights: Mapping[Any, Any]) -> Self:
+        """Return a copy that also weighs these years: `{2020: 0, 2022: 0.25}`. See `Shocks`."""
+        return self.replace(shocks=(self.shocks or Shocks(detect=False)).with_weights(weights))
 
     def describe(self) -> dict[str, str]:
         """Return the parts in use, each as one line of text."""

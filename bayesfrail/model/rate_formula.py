@@ -17,6 +17,7 @@ from bayesfrail.model.model import Model
 from bayesfrail.model.observation import Observation
 from bayesfrail.model.parameters import AsData, Grid, Scalar, Values, as_is
 from bayesfrail.model.selection import SELECTIONS, fill_gaps
+from bayesfrail.model.within_bands import seen_share
 
 
 class Parts(NamedTuple):
@@ -53,7 +54,9 @@ class RateFormula:
     Attributes:
         observation: The way from its rates to the counts of deaths.
         covered: The cells of the cohorts that the baseline describes, (population, year, age).
-        shock_years: The years that the model's `shocks` leave out, like years with no data.
+        year_weights: The weight that the model's `shocks` give each year, (population, year).
+        shock_years: The years that they leave out in every population, like years with no data.
+        ordinary: The data without the deaths that have no weight.
         laws: The baseline, then the backgrounds.
         parameters: The laws' parameters by name.
         processes: The dynamics of their indices.
@@ -64,14 +67,16 @@ class RateFormula:
         self, model: Model, data: MortalityData, history: MortalityData | None = None
     ) -> None:
         self.model, self.data, self.history = model, data, history
-        self.shock_years = model.shocks.years_in(data) if model.shocks else ()
-        self._ordinary = data.without_years(self.shock_years)
-        self.grid = grid = model.baseline.grid(self._ordinary)
+        shape = (len(data.populations) or 1, len(data.years))
+        self.year_weights = model.shocks.weights_in(data) if model.shocks else np.ones(shape)
+        self.shock_years = tuple(data.years[~self.year_weights.any(axis=0)].tolist())
+        kept = self.year_weights.reshape(*data.deaths.shape[:-1], 1) > 0
+        self.ordinary = data if kept.all() else replace(data, deaths=data.deaths.where(kept))
+        self.grid = grid = model.baseline.grid(self.ordinary)
         self.selection = SELECTIONS[model.selection](grid)
         self.covered = np.broadcast_to(np.isin(grid.births, grid.cohorts), grid.shape)
-        self.observation = seen = Observation(self._ordinary, model.counts, self.covered)
-        self.counted, self.deaths, self.exposure = seen.counted, seen.deaths, seen.exposure
-        self.last_counted = seen.last_counted
+        weights = self.covered * self.year_weights[..., None]
+        self.observation = Observation(data, model.counts, weights)
 
         self.laws = (model.baseline, *model.backgrounds)
         for law in self.laws:
@@ -106,6 +111,16 @@ class RateFormula:
             total += int(np.prod(self.grid.shape_of(parameter)))
             total -= copies * len(parameter.constraints)
         return total
+
+    @property
+    def seen_parameters(self) -> int:
+        """`free_parameters`, less those that age bands and periods hide from the likelihood."""
+        periods, bands = self.observation.periods, self.observation.bands
+        hidden = sum(
+            (1 - seen_share(p, self.grid, periods, bands)) * np.prod(self.grid.shape_of(p))
+            for p in self.parameters.values()
+        )
+        return self.free_parameters - round(hidden)
 
     @cached_property
     def fixed(self) -> dict[str, np.ndarray]:
@@ -142,7 +157,7 @@ class RateFormula:
 
     @cached_property
     def _observed_rates(self) -> np.ndarray:
-        return fill_gaps(self._ordinary.rates.values.reshape(self.grid.shape))
+        return fill_gaps(self.ordinary.rates.values.reshape(self.grid.shape))
 
     @cached_property
     def observed_hazard(self) -> np.ndarray:
@@ -153,7 +168,7 @@ class RateFormula:
 
     def log_baseline(self, values: Values, grid: Grid, as_data: AsData = as_is) -> Array:
         """Return log F over a grid, with F in deaths per person-year."""
-        return self.model.baseline.evaluate(values, grid, as_data)
+        return self.model.counts.log_baseline(self.model.baseline.evaluate(values, grid, as_data))
 
     def background(self, values: Values, grid: Grid, as_data: AsData = as_is) -> Array | None:
         """Return the total background rate over a grid, or None if the model has none."""
@@ -172,17 +187,25 @@ class RateFormula:
         values = {**self.fixed, **values}
         log_baseline = self.log_baseline(values, self.grid, as_data)
         background = self.background(values, self.grid, as_data)
+        if hazard is None and self.model.frailty and self.model.likelihood == "pseudo":
+            hazard = self.cohort_hazard(background, as_data)
+        log_mean_frailty = self.log_mean_frailty(values, log_baseline, hazard, as_data)
+        return Parts(log_baseline, log_mean_frailty, background)
+
+    def log_mean_frailty(
+        self, values: Values, log_baseline: Array, hazard: Array, as_data: AsData = as_is
+    ) -> Array:
+        """Return the survivors' log mean frailty: from H̃, or from F in the exact likelihood."""
         frailty = self.model.frailty
         if frailty is None:
-            return Parts(log_baseline, 0.0, background)
+            return 0.0
         p = frailty.cell_values(values, self.grid, self.grid, as_data)
         if self.model.likelihood == "exact":
             total = self.selection.accumulate(
                 self._every_year(math.exp(log_baseline), as_data), as_data
             )
-            return Parts(log_baseline, frailty.log_nu_prime(total, p), background)
-        hazard = self.cohort_hazard(background, as_data) if hazard is None else hazard
-        return Parts(log_baseline, frailty.log_mean_frailty(hazard, p), background)
+            return frailty.log_nu_prime(total, p)
+        return frailty.log_mean_frailty(hazard, p)
 
     def last_year(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """Return F and its cumulative hazard I in the last year, each (..., 1, age)."""

@@ -1,13 +1,16 @@
 """Shock years: pandemics, wars and hard winters, which say little about the trend."""
 
+from collections.abc import Iterable
 from numbers import Integral
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayesfrail.data.count_table import bands_of
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ModelError
-from bayesfrail.model.component import Component, require_type
+from bayesfrail.model import year_weights
+from bayesfrail.model.component import Component, FrozenMap, require_type
 
 ONSET = 3.5
 """A shock begins with a rise of this many standard deviations of the ordinary change."""
@@ -32,13 +35,18 @@ class Shocks(Component):
             fitted window have no effect.
         detect: Whether to leave out also the years in which the window's own data show a passing
             rise in mortality.
+        weights: What multiplies each listed year's log-likelihood, from 0 to 1, as in
+            `{2020: 0, 2022: 0.25}`; or such a table for a population or a sex, as in
+            `{"male": {2020: 0}}`. A weight of 0 makes a shock year. A weight overrides `years` and
+            `detect` for its year.
     """
 
     years: tuple[int, ...] = ()
     detect: bool = True
+    weights: year_weights.Weights | None = None
 
     def check(self) -> None:
-        """Require whole years, and put them in order."""
+        """Require whole years and weights from 0 to 1, and put them in order."""
         years = self.years if isinstance(self.years, tuple) else (self.years,)
         if not all(isinstance(year, Integral) and not isinstance(year, bool) for year in years):
             raise ModelError(
@@ -46,19 +54,50 @@ class Shocks(Component):
             )
         object.__setattr__(self, "years", tuple(sorted({int(year) for year in years})))
         require_type("detect", self.detect, bool, "true or false")
+        weights = None if self.weights is None else year_weights.checked(self.weights)
+        object.__setattr__(self, "weights", FrozenMap(weights) if weights else None)
+
+    def with_years(self, years: Iterable[int]) -> Self:
+        """Return a copy that also leaves these years out, whatever weights they had."""
+        added = self.replace(years=tuple(years)).years
+        weights = year_weights.without(self.weights or {}, set(added))
+        return self.replace(years=(*self.years, *added), weights=weights)
+
+    def with_weights(self, weights: year_weights.Weights) -> Self:
+        """Return a copy that also has these weights."""
+        new = year_weights.checked(weights)
+        return self.replace(weights=year_weights.merged(self.weights or {}, new))
+
+    def weights_in(self, data: MortalityData) -> np.ndarray:
+        """Return the weight of each year of this window, (population, year); 0 for a shock.
+
+        The years of a period all take the least of their weights.
+        """
+        out = {*self.years, *(find_shocks(data) if self.detect else ())}
+        weights = np.array(
+            [
+                [own.get(year, float(year not in out)) for year in data.years.tolist()]
+                for own in year_weights.by_population(self.weights or {}, data)
+            ]
+        )
+        periods = bands_of(data)[0]
+        weights = periods.repeat(periods.add_up(weights[..., None], np.minimum))[..., 0]
+        for own in weights:
+            _require_enough_left(data, set(data.years[own == 0].tolist()))
+        return weights
 
     def years_in(self, data: MortalityData) -> tuple[int, ...]:
-        """Return the years of this window that are named or detected."""
-        years = set(self.years) & set(data.years.tolist())
-        if self.detect:
-            years |= set(find_shocks(data))
-        left = set(data.years[_has_data(data)].tolist()) - years
-        if years and len(left) < FEWEST_LEFT:
-            raise ModelError(
-                f"Only {len(left)} years of data remain without the shock years, and a trend needs "
-                f"{FEWEST_LEFT}. Fit a longer window, or leave out fewer years."
-            )
-        return tuple(sorted(years))
+        """Return the years of this window that are left out in every population."""
+        return tuple(data.years[~self.weights_in(data).any(axis=0)].tolist())
+
+
+def _require_enough_left(data: MortalityData, years: set[int]) -> None:
+    left = set(data.years[_has_data(data)].tolist()) - years
+    if years and len(left) < FEWEST_LEFT:
+        raise ModelError(
+            f"Only {len(left)} years of data remain without the shock years, and a trend needs "
+            f"{FEWEST_LEFT}. Fit a longer window, or leave out fewer years."
+        )
 
 
 class RateSeries(NamedTuple):

@@ -19,7 +19,9 @@ def conventions(summary: Summary) -> dict[str, str]:
     data, jump_off = forecast.fit.data, forecast.paths.jump_off
     first, last = map(int, data.ages[[0, -1]])
     facts = {
-        "Jump-off": _JUMP_OFFS[jump_off].format(year=data.years[forecast.fit.formula.last_counted]),
+        "Jump-off": _JUMP_OFFS[jump_off].format(
+            year=data.years[forecast.fit.formula.observation.last_counted]
+        ),
         "Life table": "The force of mortality is constant within each year of age, so q = 1 − "
         f"exp(−m). Nothing is counted after exact age {assumptions.end}."
         + " Infant deaths fall early in the year, by Andreev and Kingkade's rule."

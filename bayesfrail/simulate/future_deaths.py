@@ -8,17 +8,20 @@ import xarray as xr
 
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import DataError
-from bayesfrail.model.count_families import MOST_DEATHS
+from bayesfrail.model.count_families import MOST_DEATHS, Binomial
 from bayesfrail.simulate.paths import Paths
 
 
 def draw_deaths(paths: Paths, rates: xr.DataArray, exposure: Any, seed: int) -> xr.DataArray:
     """Return deaths on each of the paths, in the cells that `exposure` covers."""
+    counts = paths.formula.model.counts
+    if isinstance(exposure, MortalityData):
+        exposure = exposure.initial_exposure if isinstance(counts, Binomial) else exposure.exposure
     lived = _aligned(exposure, rates.isel(sample=0, drop=True))
     if lived.shape != rates.shape[1:] or not all(lived[d].equals(rates[d]) for d in lived.dims):
         rates = rates.sel({dim: lived[dim].values for dim in lived.dims})
     missing = np.isnan(lived.values)
-    counts, exposed = paths.formula.model.counts, np.where(missing, 0.0, lived.values)
+    exposed = np.where(missing, 0.0, lived.values)
     most = counts.expected(exposed, rates.values.max(axis=0)).max()
     if not most < MOST_DEATHS:
         raise DataError(
@@ -32,9 +35,7 @@ def draw_deaths(paths: Paths, rates: xr.DataArray, exposure: Any, seed: int) -> 
 
 def _aligned(exposure: Any, cells: xr.DataArray) -> xr.DataArray:
     """Return `exposure` with the dimensions of `cells`, having checked every label and value."""
-    if isinstance(exposure, MortalityData):
-        exposure = exposure.exposure
-    elif isinstance(exposure, pd.DataFrame | pd.Series):
+    if isinstance(exposure, pd.DataFrame | pd.Series):
         names = [axis.name for axis in exposure.axes]
         dims = names if set(names) <= set(cells.dims) else cells.dims[-exposure.ndim :]
         exposure = xr.DataArray(exposure.to_numpy(), [a.to_numpy() for a in exposure.axes], dims)

@@ -51,7 +51,7 @@ def noise_source(seed: int, name: str, active: bool = True) -> Noise:
 def jump_off_rates(formula: RateFormula) -> np.ndarray:
     """Return the observed rates of the last counted year, (population, 1, age); NaN if zero."""
     last = formula.observation.last_counted
-    rates = formula.data.rates.values.reshape(formula.grid.shape)[:, [last]]
+    rates = formula.ordinary.rates.values.reshape(formula.grid.shape)[:, [last]]
     return np.where(rates > 0, rates, np.nan)
 
 

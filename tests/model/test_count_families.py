@@ -40,10 +40,10 @@ def test_a_cell_left_out_adds_nothing():
 @pytest.mark.parametrize("dispersion", [0.0, 0.04])
 def test_draws_have_the_stated_moments(dispersion):
     counts, p = bf.NegativeBinomial(), {"dispersion": dispersion}
-    drawn = counts.draw(np.random.default_rng(0), np.full(40_000, 50.0), p)
+    drawn = counts.simulate(np.random.default_rng(0), 100.0, np.full(40_000, 0.5), p)
     assert drawn.mean() == pytest.approx(50, rel=0.01)
     assert drawn.var() == pytest.approx(50 + dispersion * 2500, rel=0.03)
-    assert counts.variance(50.0, p) == pytest.approx(50 + dispersion * 2500)
+    assert counts.variance(100.0, 50.0, p) == pytest.approx(50 + dispersion * 2500)
 
 
 @pytest.mark.parametrize("dispersion", [-0.1, 5, "much", bf.priors.Normal()])

@@ -17,7 +17,7 @@ from bayesfrail.errors import ArgumentError, FitError, ForecastWarning
 from bayesfrail.evaluation.backtest import scores
 from bayesfrail.evaluation.backtest.origins import choose_origins, named_models
 from bayesfrail.evaluation.backtest.result import Backtest
-from bayesfrail.evaluation.compare.result import FitJob, fit_job
+from bayesfrail.evaluation.fit_jobs import FitJob, fit_job
 from bayesfrail.fitting.options import Options
 from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.forecasting.result import Forecast

@@ -16,7 +16,8 @@ from bayesfrail.errors import ArgumentError, FitError, ForecastWarning
 from bayesfrail.evaluation.backtest import scores
 from bayesfrail.evaluation.backtest.origins import FEWEST_FITTED_YEARS, choose_origins, named_models
 from bayesfrail.evaluation.compare import stacking
-from bayesfrail.evaluation.compare.result import Comparison, FitJob, fit_job
+from bayesfrail.evaluation.compare.result import Comparison
+from bayesfrail.evaluation.fit_jobs import FitJob, fit_job
 from bayesfrail.fitting.options import Options
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.forecast import forecast

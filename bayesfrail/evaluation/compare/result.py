@@ -5,19 +5,16 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from html import escape
-from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bayesfrail import limits
-from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError, FitError, ForecastWarning, require_choice
 from bayesfrail.evaluation.compare.stacking import StackedForecast, apportion
-from bayesfrail.fitting.fit import fit
+from bayesfrail.evaluation.fit_jobs import FitJob, fit_job
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.forecast import forecast
-from bayesfrail.model.model import Model
-from bayesfrail.parallel import job_cores, job_seed, run_jobs
+from bayesfrail.parallel import job_seed, run_jobs
 
 _SHOWN = {
     "rank": ("Rank", "{:d}"),
@@ -28,19 +25,6 @@ _SHOWN = {
     "aic": ("AIC", "{:,.0f}"),
     "bic": ("BIC", "{:,.0f}"),
 }
-
-
-class FitJob(NamedTuple):
-    """One fit, to be made in this process or another."""
-
-    model: Model
-    data: MortalityData
-    settings: Mapping[str, Any]
-
-
-def fit_job(job: FitJob) -> Fit:
-    """Make the fit."""
-    return fit(job.model, job.data, **job.settings, cores=job_cores(), progress=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from bayesfrail.model import fisher_scoring
-from bayesfrail.model.baselines.poisson_regressions import TRACE
 from bayesfrail.model.parameters import Values
+from bayesfrail.model.poisson_regressions import TRACE
 from bayesfrail.model.rate_formula import RateFormula
 
 _MOST_STEPS = 200

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from bayesfrail.fitting.mle import binomial
 from bayesfrail.fitting.mle.acceleration import ScoreEquations
-from bayesfrail.model.baselines.poisson_regressions import TOLERANCE
+from bayesfrail.model.count_families import Binomial
 from bayesfrail.model.fisher_scoring import Scored
 from bayesfrail.model.parameters import Values
+from bayesfrail.model.poisson_regressions import TOLERANCE
 from bayesfrail.model.rate_formula import RateFormula
 
 _OPENING_STEPS = 10
@@ -23,6 +25,8 @@ def fit_laws(formula: RateFormula, frailty: Values, start: Values | None = None)
     given = {name: np.asarray(value, float) for name, value in frailty.items()}
     with np.errstate(all="ignore"):
         values = {**(start or first_values(formula, given)), **given}
+        if isinstance(formula.model.counts, Binomial):
+            return binomial.fit_baseline(formula, values)
         if len(formula.laws) == 1:
             return em_step(formula, values, 500)
         if start is None:

@@ -8,7 +8,7 @@ from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.mle import switching
 from bayesfrail.fitting.mle.missing_years import bridge_gaps
 from bayesfrail.fitting.mle.profile import Point, Profile
-from bayesfrail.model.count_families import Poisson
+from bayesfrail.model.count_families import Binomial, Poisson
 from bayesfrail.model.rate_formula import RateFormula
 
 _SAME_DEVIANCE = 0.01
@@ -67,7 +67,17 @@ def require_paper_model(formula: RateFormula) -> None:
     """Raise `ModelError` unless the paper's algorithms can maximise this model's likelihood."""
     model = formula.model
     remedy = 'Use method "map" with flat priors, which maximises any likelihood'
-    if not isinstance(model.counts, Poisson):
+    if formula.data.banded:
+        raise ModelError(
+            "The paper's algorithms fit each single year and age to its own deaths, and these data "
+            'come in age bands or periods. Use method "nuts" or "map", whose priors keep the model '
+            "smooth within them."
+        )
+    if isinstance(model.counts, Binomial) and model.backgrounds:
+        raise ModelError(
+            f"The paper's EM algorithm for a background needs Poisson deaths. {remedy}."
+        )
+    if not isinstance(model.counts, Poisson | Binomial):
         raise ModelError(
             f'Method "mle" is for Poisson deaths, and this model has {type(model.counts).__name__} '
             f"counts. {remedy}, or a Poisson preset such as lee-carter."

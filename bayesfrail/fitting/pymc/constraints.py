@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesfrail.data.bands import Bands
 from bayesfrail.errors import ModelError
+from bayesfrail.model import within_bands
 from bayesfrail.model.parameters import Parameter
 from bayesfrail.model.priors import Normal, Smooth
 
@@ -18,13 +20,18 @@ class GaussianSpace(NamedTuple):
     root: np.ndarray
 
 
-def gaussian_space(parameter: Parameter, positions: np.ndarray) -> GaussianSpace | None:
+def gaussian_space(
+    parameter: Parameter, positions: np.ndarray, bands: Bands | None = None
+) -> GaussianSpace | None:
     """Return the prior given the constraints, or None if the elements are independent."""
     prior = parameter.prior
-    if not isinstance(prior, Normal) or not (parameter.constraints or isinstance(prior, Smooth)):
+    stated = within_bands.prior_covariance(parameter, bands) if bands and bands.wide else None
+    tied = stated is not None or parameter.constraints or isinstance(prior, Smooth)
+    if not isinstance(prior, Normal) or not tied:
         return None
+    stated = prior.covariance(positions) if stated is None else stated
     point, basis = parameter.space(len(positions))
-    weighted = np.linalg.solve(prior.covariance(positions), basis).T
+    weighted = np.linalg.solve(stated, basis).T
     covariance = np.linalg.inv(weighted @ basis)
     mean = point + basis @ covariance @ weighted @ (prior.mu - point)
     return GaussianSpace(mean, np.linalg.cholesky(covariance).T @ basis.T)

@@ -11,8 +11,6 @@ from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.rate_formula import Parts, RateFormula
 
-_MOST_EXPECTED_DEATHS = 1e15
-
 
 class Graph:
     """A `pymc.Model`, and what its variables stand for.
@@ -58,7 +56,7 @@ class Graph:
     def _baseline(self, values: Values) -> tuple[Array, Array | None]:
         """Return log F(t, x) for a person with frailty one, and the background rate G(t, x)."""
         formula, as_data = self.formula, self.variables.as_data
-        log_baseline = formula.model.baseline.evaluate(values, formula.grid, as_data)
+        log_baseline = formula.log_baseline(values, formula.grid, as_data)
         return log_baseline, formula.background(values, formula.grid, as_data)
 
     def _mean_frailty(self, values: Values, log_baseline: Array, background: Array | None) -> Array:
@@ -66,32 +64,40 @@ class Graph:
         formula, as_data = self.formula, self.variables.as_data
         if formula.model.frailty and formula.model.likelihood == "pseudo":
             self.hazard = formula.cohort_hazard(background, as_data)
-        return formula.parts(values, as_data, self.hazard).log_mean_frailty
+        return formula.log_mean_frailty(values, log_baseline, self.hazard, as_data)
 
     def _deaths(self, log_rate: Array) -> Array:
         """Declare the deaths, whose mean is exposure × (mean frailty × F + G)."""
         formula, declare = self.formula, self.variables
-        grid, counts = formula.grid, formula.model.counts
-        cells = np.s_[:] if grid.populations else 0
-        exposure = declare.as_data("exposure", formula.exposure[cells])
-        deaths = declare.as_data("observed_deaths", formula.deaths[cells])
-        log_rate = log_rate if grid.populations else log_rate.squeeze(0)
-        pm.Deterministic("rate", pt.broadcast_to(pt.exp(log_rate), exposure.shape), dims=grid.dims)
-        p = {
-            name: value if grid.populations else value.squeeze(0)
-            for name, value in formula.count_values(self.values).items()
-        }
+        grid, seen = formula.grid, formula.observation
+
+        def labelled(cells: Array) -> Array:
+            return cells if grid.populations else cells.squeeze(0)
+
+        exposure = declare.as_data("exposure", labelled(seen.cells.exposure))
+        deaths = declare.as_data("observed_deaths", labelled(seen.cells.deaths))
+        weights = (
+            [declare.as_data("weights", labelled(seen.cells.weights))] if seen.weighted else []
+        )
+        shape = [self.model.dim_lengths[dim] for dim in grid.dims]
+        pm.Deterministic("rate", pt.broadcast_to(pt.exp(labelled(log_rate)), shape), dims=grid.dims)
+        log_rate = labelled(seen.cell_log_rates(log_rate, declare.as_data))
+        p = {name: labelled(value) for name, value in formula.count_values(self.values).items()}
 
         def logp(deaths: Array, exposure: Array, log_rate: Array, *rest: Array) -> Array:
-            return counts.log_density(deaths, exposure, log_rate, dict(zip(p, rest, strict=True)))
+            density = seen.counts.log_density(
+                deaths, exposure, log_rate, dict(zip(p, rest, strict=False))
+            )
+            return rest[-1] * density if weights else density
 
         def random(exposure: Any, log_rate: Any, *rest: Any, rng: Any, size: Any) -> np.ndarray:
-            expected = np.minimum(exposure * np.exp(log_rate), _MOST_EXPECTED_DEATHS)
-            return counts.draw(rng, expected, dict(zip(p, rest, strict=True))).astype(float)
+            scalars = dict(zip(p, rest, strict=False))
+            return seen.counts.simulate(rng, exposure, np.exp(log_rate), scalars).astype(float)
 
-        arguments = [exposure, log_rate, *p.values()]
+        self.model.add_coords({d: c for d, c in seen.coords.items() if d not in grid.dims})
+        arguments = [exposure, log_rate, *p.values(), *weights]
         return declare.custom(
-            "deaths", arguments, logp, deaths, random=random, observed=deaths, dims=grid.dims
+            "deaths", arguments, logp, deaths, random=random, observed=deaths, dims=(*seen.coords,)
         )
 
 

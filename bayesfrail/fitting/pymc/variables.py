@@ -124,7 +124,8 @@ class Variables:
     def static(self, parameter: Parameter) -> Array:
         """Declare a parameter that does not move through time, within its constraints."""
         name, along = parameter.name, parameter.along
-        space = gaussian_space(parameter, self.formula.grid.labels(along)) if along else None
+        grid, bands = self.formula.grid, self.formula.observation.bands
+        space = gaussian_space(parameter, grid.labels(along), bands) if along else None
         if space is None:
             return self.independent(name, parameter.prior, parameter.dims)
         deviation = self._standard(f"{name}_standardised", parameter, space.root, space.mean)

@@ -8,8 +8,7 @@ import numpy as np
 
 from bayesfrail.errors import ModelError, require_choice
 from bayesfrail.math import Array
-from bayesfrail.model import fisher_scoring, priors
-from bayesfrail.model.baselines import poisson_regressions
+from bayesfrail.model import fisher_scoring, poisson_regressions, priors
 from bayesfrail.model.baselines.base import Baseline, crude_log_rates
 from bayesfrail.model.component import is_number, require_type
 from bayesfrail.model.dynamics.base import Dynamics, Process

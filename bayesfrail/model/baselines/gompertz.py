@@ -3,8 +3,7 @@
 import numpy as np
 
 from bayesfrail.math import Array
-from bayesfrail.model import fisher_scoring, priors
-from bayesfrail.model.baselines import poisson_regressions
+from bayesfrail.model import fisher_scoring, poisson_regressions, priors
 from bayesfrail.model.baselines.base import Baseline, crude_log_rates
 from bayesfrail.model.component import require_type
 from bayesfrail.model.parameters import Grid, Parameter, Values

@@ -6,8 +6,7 @@ import numpy as np
 
 from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
-from bayesfrail.model import fisher_scoring, priors
-from bayesfrail.model.baselines import poisson_regressions
+from bayesfrail.model import fisher_scoring, poisson_regressions, priors
 from bayesfrail.model.baselines.age_period_cohort import AgePeriodCohort
 from bayesfrail.model.baselines.base import Baseline, crude_log_rates
 from bayesfrail.model.component import require_type
