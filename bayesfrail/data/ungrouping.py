@@ -1,6 +1,7 @@
 """Counts by age band and period, split smoothly into single years. Every total is kept."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bayesfrail.errors import DataError
 
 _FEW_DEATHS = 10.0
 _FEW_LIVES = 1.0
-_GROWTH_YEARS = 5
+_TREND_YEARS = 10
 _SLOPES = (0.05, 0.2)
 """The least and the most by which the log odds of death rise in a year of age in an open band."""
 
@@ -32,11 +33,14 @@ def ungroup(
         )
     closed = replace(ages, firsts=ages.firsts[:-1], last=ages.firsts[-1] - 1) if ages.open else ages
     count = len(closed.firsts)
-    lived = _split_exposure(exposure[..., :count], closed)
-    rates = _smooth_rates(deaths[..., :count], exposure[..., :count], lived, closed)
+    survivors = np.ones(len(closed.singles))
+    for _ in range(2):  # The rates of the first round say how fast each band thins out with age.
+        lived = _split_exposure(exposure[..., :count], closed, survivors)
+        rates = _smooth_rates(deaths[..., :count], exposure[..., :count], lived, closed)
+        survivors = _survivors(np.minimum(rates, 1.0))
     if ages.open:
         totals = deaths[..., -1:], exposure[..., -1:]
-        oldest, shares = _open_band(*totals, rates[..., -1:], int(ages.widths[-1]))
+        oldest, shares = _open_band(*totals, rates[..., -1:], lived[..., -1:], ages.widths[-1])
         lived = np.concatenate([lived, shares * totals[1]], axis=-1)
         rates = np.concatenate([rates, oldest], axis=-1)
     return _scaled(np.nan_to_num(lived) * rates, deaths, ages), lived
@@ -64,8 +68,9 @@ def _scaled(shape: np.ndarray, totals: np.ndarray, bands: Bands) -> np.ndarray:
     return shape / bands.repeat(bands.add_up(shape)) * bands.repeat(totals)
 
 
-def _split_exposure(totals: np.ndarray, bands: Bands) -> np.ndarray:
-    shape = np.ones_like(bands.repeat(totals))
+def _split_exposure(totals: np.ndarray, bands: Bands, shape: Any = 1.0) -> np.ndarray:
+    """Return person-years by single year that follow `shape`, bent smoothly to each total."""
+    shape = shape * np.ones_like(bands.repeat(totals))
     sizes = np.where(totals > 0, totals + _FEW_LIVES, np.nan)
     for _ in range(3):
         shape = shape * np.exp(bands.interpolate(np.log(sizes / bands.add_up(shape))))
@@ -84,33 +89,53 @@ def _smooth_rates(
     return rates
 
 
+def _survivors(rates: np.ndarray) -> np.ndarray:
+    """Return the share of those entering the first age who reach the middle of each age."""
+    return np.exp(rates / 2 - rates.cumsum(axis=-1))
+
+
 def _open_band(
-    deaths: np.ndarray, exposure: np.ndarray, before: np.ndarray, width: int
+    deaths: np.ndarray, exposure: np.ndarray, before: np.ndarray, entering: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rates in an open band and the shares of its exposure, each (..., year, age).
 
     The rates are a logistic curve on from the rate `before` the band, with the slope that gives
-    the band's crude rate. The exposure is that of a stable population under those rates, which
-    grows as the band does.
+    the band's crude rate. Each age holds the survivors of those who were `entering` the band so
+    many years ago, when mortality was higher by the band's own trend.
     """
     steps, before = np.arange(width), np.clip(before, 1e-6, 0.9)
-    growth = _growth(exposure)
     crude = deaths / np.where(exposure > 0, exposure, np.nan)
+    sizes, fall = _cohort_sizes(entering, width), -_trend(crude, 0.03)
     low, high = (np.full_like(before, slope) for slope in _SLOPES)
     for _ in range(20):
         slope = (low + high) / 2
         rates = 1 / (1 + (1 / before - 1) * np.exp(-slope * (steps + 1)))
-        shares = np.exp(rates / 2 - rates.cumsum(axis=-1) - growth * steps)
+        hazard = np.exp(fall * steps) * (rates * np.exp(-fall * steps)).cumsum(axis=-1)
+        shares = sizes * np.exp(rates / 2 - hazard)
         shares /= shares.sum(axis=-1, keepdims=True)
         implied = (shares * rates).sum(axis=-1, keepdims=True)
         low, high = np.where(implied < crude, slope, low), np.where(implied > crude, slope, high)
     return rates, shares
 
 
-def _growth(exposure: np.ndarray) -> np.ndarray:
-    """Return the yearly change in log exposure (..., year, 1), averaged over nearby years."""
-    steps = np.diff(np.log(np.where(exposure > 0, exposure, np.nan)), axis=-2)
-    years = np.arange(exposure.shape[-2])
-    near = np.abs(np.subtract.outer(years, years[1:] - 0.5)) < _GROWTH_YEARS
+def _cohort_sizes(entering: np.ndarray, width: int) -> np.ndarray:
+    """Return the relative numbers (..., year, age) in which the cohorts of an open band entered it.
+
+    Before the first year, and across gaps, the numbers follow their trend.
+    """
+    trend = _trend(entering, 0.1)
+    steps = np.diff(np.log(np.where(entering > _FEW_LIVES, entering, np.nan)), axis=-2)
+    steps = np.where(np.isnan(steps), trend[..., 1:, :], steps)
+    earlier = trend[..., :1, :].repeat(width + 1, axis=-2)
+    logs = np.concatenate([earlier, steps], axis=-2).cumsum(axis=-2)[..., 0]
+    entered = np.subtract.outer(np.arange(entering.shape[-2]), np.arange(width)) + width - 1
+    return np.exp(logs[..., entered] - logs[..., entered[:, :1]])
+
+
+def _trend(series: np.ndarray, most: float) -> np.ndarray:
+    """Return the yearly change in the log of a series (..., year, 1), averaged over near years."""
+    steps = np.diff(np.log(np.where(series > 0, series, np.nan)), axis=-2)
+    years = np.arange(series.shape[-2])
+    near = np.abs(np.subtract.outer(years, years[1:] - 0.5)) < _TREND_YEARS
     mean = near @ np.nan_to_num(steps) / np.maximum(near @ (1.0 - np.isnan(steps)), 1)
-    return np.clip(mean, -0.1, 0.1)
+    return np.clip(mean, -most, most)

@@ -29,4 +29,5 @@ def probability(name: str, value: float) -> float:
 def window_of(data: MortalityData) -> str:
     """Return the population, years and ages in words."""
     years, ages = data.years, data.ages
-    return f"{data.label}, {years[0]}–{years[-1]}, ages {ages[0]}–{ages[-1]}"
+    oldest = f"{data.open_band}+" if data.open_band else ages[-1]
+    return f"{data.label}, {years[0]}–{years[-1]}, ages {ages[0]}–{oldest}"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesfrail import limits
 from bayesfrail.data.mortality_data import MortalityData
-from bayesfrail.errors import FitError, ModelError
+from bayesfrail.errors import DataError, FitError, ModelError
 from bayesfrail.evaluation import calibration_data
 from bayesfrail.evaluation.arguments import model_for, probability, window_of
 from bayesfrail.evaluation.pass_or_fail import Verdict
@@ -155,6 +155,11 @@ def calibrate(
     limits.whole_number("draws", draws, RANKED_DRAWS, limits.MAX_DRAWS)
     significance = probability("significance", significance)
     seed = secrets.randbits(31) if seed is None else limits.whole_number("seed", seed, 0)
+    if data.banded:
+        raise DataError(
+            "calibrate draws deaths age by age, so it needs single years and ages. Use bf.backtest "
+            "to check a model on age bands or periods."
+        )
     data.check_fit_window()
     (model, changed), (source, _) = (_prepared(m, data, narrow_priors) for m in (model, source))
     formula = RateFormula(source, data)
@@ -167,7 +172,7 @@ def calibrate(
     for number, (truth, deaths) in enumerate(
         calibration_data.replicates(formula, replicates, seed)
     ):
-        simulated = data.with_deaths(deaths.reshape(data.deaths.shape))
+        simulated = calibration_data.with_deaths(formula, deaths)
         jobs[number] = _Job(model, simulated, truth, job_seed(seed, number), draws)
     calibration_data.require_same_constraints(
         RateFormula(model, data), RateFormula(model, jobs[0].data)

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ModelError
 from bayesfrail.fitting.mle.em import first_values
 from bayesfrail.model import priors
 from bayesfrail.model.baselines.base import Baseline
+from bayesfrail.model.count_families import Binomial
 from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.rate_formula import RateFormula
@@ -26,8 +28,7 @@ def simulate_deaths(formula: RateFormula, values: Values, rng: np.random.Generat
     """
     shape, data, seen = formula.grid.shape, formula.data, formula.observation
     deaths, exposure = (x.values.reshape(shape).copy() for x in (data.deaths, data.exposure))
-    usable = data.observed.values.reshape(shape)
-    usable = usable & ~np.isin(formula.grid.years, formula.shock_years)[:, None]
+    usable = formula.ordinary.observed.values.reshape(shape)
     background = formula.background(values, formula.grid)
     subtracted = formula.observed_hazard - formula.cohort_hazard(background)
     p, rates = formula.count_values(values), np.zeros(shape)
@@ -38,8 +39,19 @@ def simulate_deaths(formula: RateFormula, values: Values, rng: np.random.Generat
         own = {name: np.broadcast_to(value, shape)[column] for name, value in p.items()}
         drawn = seen.counts.simulate(rng, seen.cells.exposure[column], true[column], own)
         deaths[column] = np.where(seen.counted[column], drawn, deaths[column])
+        if isinstance(seen.counts, Binomial):
+            exposure[column] += (seen.deaths - deaths)[column] * seen.counted[column] / 2
         rates[column] = fill_gaps(deaths[column] / np.where(usable, exposure, np.nan)[column])
     return deaths
+
+
+def with_deaths(formula: RateFormula, deaths: np.ndarray) -> MortalityData:
+    """Return the data with these deaths, and the same exposure of the kind that the model takes."""
+    data = formula.data.with_deaths(deaths.reshape(formula.data.deaths.shape))
+    if not isinstance(formula.model.counts, Binomial):
+        return data
+    person_years = formula.data.initial_exposure - data.deaths.fillna(0.0) / 2
+    return dataclasses.replace(data, exposure=person_years.clip(min=0.0))
 
 
 def replicates(formula: RateFormula, count: int, seed: int) -> Iterator[tuple[Values, np.ndarray]]:

@@ -244,9 +244,10 @@ class Fit:
 
     def _facts(self) -> dict[str, str]:
         years, ages = self.data.years, self.data.ages
+        oldest = f"{self.data.open_band}+" if self.data.open_band else ages[-1]
         flat = " with flat priors" if self.settings.get("priors") == "flat" else ""
         facts = {
-            "data": f"{self.data.label}, {years[0]}–{years[-1]}, ages {ages[0]}–{ages[-1]}",
+            "data": f"{self.data.label}, {years[0]}–{years[-1]}, ages {ages[0]}–{oldest}",
             "method": f"{self.method}{flat}, {self.diagnostics}",
             "deviance": f"{self.deviance:,.1f} with {self.parameter_count} parameters",
         }

@@ -15,13 +15,14 @@ from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.data.ranges import spans
 from bayesfrail.errors import ArgumentError, FitError, ForecastWarning
 from bayesfrail.evaluation.backtest import scores
-from bayesfrail.evaluation.backtest.origins import choose_origins, named_models
+from bayesfrail.evaluation.backtest.origins import choose_origins, named_models, years_after
 from bayesfrail.evaluation.backtest.result import Backtest
 from bayesfrail.evaluation.fit_jobs import FitJob, fit_job
 from bayesfrail.fitting.options import Options
 from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.model import Model
+from bayesfrail.model.observation import Observation
 from bayesfrail.parallel import Outcome, job_seed, run_jobs
 from bayesfrail.valuation.observed_and_fitted import LifeTables
 
@@ -76,7 +77,7 @@ def backtest(
         for first, origin in windows:
             settings = {"method": method, "seed": job_seed(seed, origin), **fit_options}
             past = FitJob(model, data.select(years=(first, origin)), settings)
-            later = data.select(years=(origin + 1, min(origin + horizon, data.years[-1])))
+            later = years_after(data, origin, horizon)
             jobs[name, origin] = _Trial(past, later, samples)
     done = {o.key: o for o in run_jobs(_run, jobs, executor=executor, progress=progress)}
     outcomes = {key: done[key] for key in jobs}
@@ -99,9 +100,12 @@ def score_forecast(future: Forecast, data: MortalityData) -> tuple[pd.DataFrame,
     """Return one forecast's rows of `Backtest.table` and of `Backtest.life_expectancy`."""
     actual, seed = scores.held_out(future, data), job_seed(future.paths.seed, "deaths")
     drawn = scores.predictive_rates(future, actual, seed)
-    observed = scores.crude_rates(actual.deaths, actual.exposure.where(actual.observed))
+    observed, seen = scores.observed_rates(actual), Observation(actual)
     central, origin = future.central.sel(year=actual.years), int(future.fit.data.years[-1])
-    rates = _rows(scores.score_cells(future, actual, drawn), observed, central, drawn, origin)
+    of_cells = scores.by_cell(actual, seen.cell_rates(central.values))
+    rates = _rows(scores.score_cells(future, actual, drawn), observed, of_cells, drawn, origin)
+    if actual.banded:
+        observed, drawn = (_by_single_year(actual, cells) for cells in (observed, drawn))
 
     first, end = int(actual.ages[0]), int(actual.ages[-1]) + 1
     age = _PENSION_AGE if first <= _PENSION_AGE < end else first
@@ -114,6 +118,14 @@ def score_forecast(future: Forecast, data: MortalityData) -> tuple[pd.DataFrame,
     lives = _rows(scored.assign(age=age, max_age=end), observed, central, drawn, origin)
     labels = [column for column in ("population", "year", "horizon", "age") if column in lives]
     return rates, lives[[*labels, "max_age", *lives.columns.drop([*labels, "max_age"])]]
+
+
+def _by_single_year(actual: MortalityData, rates: xr.DataArray) -> xr.DataArray:
+    """Return the rates of bands and periods by single year, with the data's shape within each."""
+    some = actual.with_deaths(actual.grouped()["deaths"].clip(min=scores.FEWEST_DEATHS))
+    relative = rates.values / scores.observed_rates(actual).values
+    cells = some.rates.values * Observation(actual).repeat(relative)
+    return xr.DataArray(cells, actual.deaths.coords, rates.dims)
 
 
 def _rows(

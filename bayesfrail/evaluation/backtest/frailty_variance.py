@@ -23,6 +23,7 @@ from bayesfrail.fitting.fit import fit
 from bayesfrail.forecasting.forecast import forecast
 from bayesfrail.model.component import is_number
 from bayesfrail.model.model import Model
+from bayesfrail.model.observation import Observation
 
 _TEST_YEARS = 10
 _VARIANCES = np.linspace(0.0, 2.0, 21)
@@ -92,8 +93,7 @@ def backtest_variance(
         )
     grid = _grid(_VARIANCES if variances is None else variances)
     fitted, tested = _split(data, test_years)
-    seen = tested.observed.values
-    deaths, exposure = tested.deaths.values[seen], tested.exposure.values[seen]
+    seen = Observation(tested)
     failed = []
 
     def with_variance(variance: float) -> Model:
@@ -104,10 +104,11 @@ def backtest_variance(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayesfrailWarning)
             result = fit(with_variance(variance), fitted, "mle", history=history, seed=0)
-            rates = forecast(result, len(tested.years), samples=1).central.values[seen]
+            rates = forecast(result, len(tested.years), samples=1).central.values
         if not result.diagnostics.converged:
             failed.append(variance)
-        return float(deaths @ np.log(rates) - rates @ exposure)
+        log_rates = np.log(np.where(seen.counted, rates, 1.0))
+        return float((seen.deaths * log_rates - seen.expected(rates)).sum())
 
     fitted.check_fit_window()
     curve = np.array([score(variance) for variance in grid])

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bayesfrail import limits
+from bayesfrail.data.count_table import bands_of
 from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.data.ranges import listing
 from bayesfrail.errors import ArgumentError
 from bayesfrail.evaluation.arguments import model_for
 from bayesfrail.model.model import Model
@@ -40,7 +42,8 @@ def choose_origins(
     first, last = int(data.years[0]), int(data.years[-1])
     if window is not None:
         window = limits.whole_number("window", window, FEWEST_FITTED_YEARS)
-    fitted = window or FEWEST_FITTED_YEARS
+    periods = bands_of(data)[0]
+    fitted = window or int(periods.widths[:FEWEST_FITTED_YEARS].sum())
     earliest = first + fitted - 1
     if earliest >= last:
         raise ArgumentError(
@@ -50,6 +53,7 @@ def choose_origins(
     if origins is None:
         half = earliest if window else max(earliest, first + (last - first) // 2)
         origins = range(max(last - horizon, half), half - 1, -_USUAL_SPACING)[:_USUAL_ORIGINS]
+        origins = [min(periods.whole([year])[-1], periods.firsts[-1] - 1) for year in origins]
     listed = (
         origins if isinstance(origins, Iterable) and not isinstance(origins, str) else [origins]
     )
@@ -61,6 +65,22 @@ def choose_origins(
             "origins or the window, or select more years."
         )
     for origin in chosen:
-        if not data.select(years=(origin + 1, min(origin + horizon, last))).observed.any():
+        if not years_after(data, origin, horizon).observed.any():
             raise ArgumentError(f"The years after {origin} have no data. Choose another origin.")
     return [(first if window is None else origin - window + 1, origin) for origin in chosen]
+
+
+def years_after(data: MortalityData, origin: int, horizon: int) -> MortalityData:
+    """Return the data of the whole periods that end within `horizon` years of the origin."""
+    ends = bands_of(data)[0].lasts
+    if origin not in ends:
+        raise ArgumentError(
+            f"The data come in periods, so an origin must be the last year of one, not {origin}. "
+            f"Choose from {listing(ends[:-1][-10:])}."
+        )
+    if (following := ends[ends > origin][0]) > origin + horizon:
+        raise ArgumentError(
+            f"The period after {origin} runs to {following}. Score {following - origin} years or "
+            "more."
+        )
+    return data.select(years=(origin + 1, ends[ends <= origin + horizon][-1]))

@@ -24,7 +24,7 @@ class Backtest:
             `upper` ends of its 90% predictive interval are deaths per person-year. The scores
             `coverage_50`, `coverage_80`, `coverage_90`, `width_90`, `crps`, `bias` (forecast less
             observed) and `pit` are of log rates, and `log_score` is minus the log density of the
-            deaths.
+            deaths. An age band is labelled by its first age, and a period by its last year.
         life_expectancy: The same, but for `log_score`, of the years lived from `age` to `max_age`.
             `age` is 60 where the data allow, and `max_age` is the end of their oldest age.
         fits: One row for each model and origin: `first_year`, `converged`, `frailty_variance`,

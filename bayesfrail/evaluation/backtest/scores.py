@@ -1,13 +1,17 @@
 """Scores of a forecast against what then happened. Draws lie along the first axis."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayesfrail.data.count_table import bands_of
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import DataError
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.count_families import NegativeBinomial
+from bayesfrail.model.observation import Observation
 from bayesfrail.simulate.blocks import block_rows
 
 LEVELS = (0.5, 0.8, 0.9)
@@ -59,14 +63,30 @@ def crude_rates(deaths: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
 
 
 def held_out(forecast: Forecast, data: MortalityData) -> MortalityData:
-    """Return the part of `data` that the forecast covers."""
-    years, ages = np.intersect1d(forecast.rates["year"], data.years), forecast.rates["age"].values
-    if not years.size or data.populations != forecast.fit.data.populations:
+    """Return the part of `data` that the forecast covers, in whole periods."""
+    periods, ages = bands_of(data)[0], forecast.ages
+    whole = np.isin(periods.firsts, forecast.years) & np.isin(periods.lasts, forecast.years)
+    if not whole.any() or data.populations != forecast.fit.data.populations:
         raise DataError(
             "The data holds none of the forecast's years, or other populations. Give the data as "
             "it was before the window was selected."
         )
-    return data.select(years=(years[0], years[-1]), ages=(ages[0], ages[-1]))
+    years = periods.firsts[whole.argmax()], periods.lasts[whole][-1]
+    return data.select(years=years, ages=(ages[0], ages[-1]))
+
+
+def by_cell(actual: MortalityData, cells: np.ndarray) -> xr.DataArray:
+    """Label an array ([sample,] population, period, band) by last year and first age."""
+    periods, bands = bands_of(actual)
+    coords: dict[str, Any] = {"sample": np.arange(len(cells))} if cells.ndim == 4 else {}
+    coords |= {"population": list(actual.populations)} if actual.populations else {}
+    coords |= {"year": periods.lasts, "age": list(bands.firsts)}
+    return xr.DataArray(cells.reshape([*map(len, coords.values())]), coords, [*coords])
+
+
+def observed_rates(actual: MortalityData) -> xr.DataArray:
+    """Return the crude rate of each cell, ([population,] year, age); NaN if not observed."""
+    return _crude(actual, Observation(actual).cells.deaths)
 
 
 def predictive_rates(forecast: Forecast, actual: MortalityData, seed: int) -> xr.DataArray:
@@ -74,8 +94,20 @@ def predictive_rates(forecast: Forecast, actual: MortalityData, seed: int) -> xr
 
     Cells that were not observed are NaN.
     """
-    exposure = actual.exposure.where(actual.observed)
-    return crude_rates(forecast.deaths(exposure.fillna(0.0), seed=seed), exposure)
+    seen, rng = Observation(actual, forecast.fit.model.counts), np.random.default_rng(seed)
+    rates = _rates(forecast, actual)
+    return _crude(actual, seen.simulate(rng, rates, forecast.paths.count_values))
+
+
+def _crude(actual: MortalityData, deaths: np.ndarray) -> xr.DataArray:
+    cells = Observation(actual).cells
+    exposure = np.where(cells.counted, cells.exposure, np.nan)
+    return crude_rates(by_cell(actual, deaths), by_cell(actual, exposure))
+
+
+def _rates(forecast: Forecast, actual: MortalityData) -> np.ndarray:
+    rates = forecast.rates.sel(year=actual.years).values
+    return rates if actual.populations else rates[:, None]
 
 
 def score_cells(forecast: Forecast, actual: MortalityData, drawn: xr.DataArray) -> xr.Dataset:
@@ -83,10 +115,11 @@ def score_cells(forecast: Forecast, actual: MortalityData, drawn: xr.DataArray) 
 
     `actual` comes from `held_out`, and `drawn` from `predictive_rates`.
     """
-    outcome = np.log(crude_rates(actual.deaths, actual.exposure.where(actual.observed)).values)
-    scores = score_draws(np.log(drawn.values), outcome, np.random.default_rng(forecast.paths.seed))
+    outcome = observed_rates(actual)
+    rng = np.random.default_rng(forecast.paths.seed)
+    scores = score_draws(np.log(drawn.values), np.log(outcome.values), rng)
     scores["log_score"] = np.where(np.isnan(outcome), np.nan, log_scores(forecast, actual))
-    return xr.Dataset({k: (actual.deaths.dims, v) for k, v in scores.items()}, actual.deaths.coords)
+    return xr.Dataset({name: (outcome.dims, v) for name, v in scores.items()}, outcome.coords)
 
 
 def log_scores(forecast: Forecast, actual: MortalityData) -> np.ndarray:
@@ -94,20 +127,22 @@ def log_scores(forecast: Forecast, actual: MortalityData) -> np.ndarray:
 
     The density is the mean over the paths of the model's own density of deaths. Where few paths
     come near the outcome that mean is far too small, so each path is widened by a Gamma
-    kernel (Silverman's bandwidth), with the paths drawn together to keep their variance.
+    kernel (Silverman's bandwidth), with the paths drawn together to keep their variance. Binomial
+    deaths are scored as Poisson deaths of the same mean, so that all models share one scale.
     """
-    rates = forecast.rates.sel(year=actual.years).values
-    count, observed = len(rates), actual.observed.values.ravel()
-    deaths = np.where(observed, actual.deaths.values.ravel(), 0.0)
-    exposure = np.where(observed, actual.exposure.values.ravel(), 0.0)
+    seen = Observation(actual, forecast.fit.model.counts)
+    expected = seen.expected(_rates(forecast, actual))
+    count, deaths = len(expected), seen.cells.deaths.ravel()
+    exposure = seen.cells.exposure.ravel()
+    rates = expected.reshape(count, -1) / np.where(exposure > 0, exposure, 1.0)
     scatter = np.reshape(forecast.paths.count_values.get("dispersion", 0.0), (-1, 1))
-    rates, scores = rates.reshape(count, -1), np.empty(observed.size)
+    scores = np.empty(deaths.size)
     share = min(1.06 * count**-0.2, 1.0) ** 2
-    for cells in block_rows(observed.size, count):
+    for cells in block_rows(deaths.size, count):
         log_rate = np.log(np.clip(rates[:, cells], 1e-30, 1e30))
         mean, kernel = log_rate.mean(axis=0), share * log_rate.var(axis=0)
         log_rate = mean + np.sqrt(1 - share) * (log_rate - mean) + kernel / 2
         p = {"dispersion": scatter + kernel}
         density = NegativeBinomial().log_density(deaths[cells], exposure[cells], log_rate, p)
         scores[cells] = np.log(count) - special.logsumexp(density, axis=0)
-    return scores.reshape(actual.deaths.shape)
+    return by_cell(actual, scores.reshape(seen.cells.deaths.shape)).values

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesfrail import limits
+from bayesfrail.data.count_table import bands_of
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError, FitError, ForecastWarning
 from bayesfrail.evaluation.backtest import scores
@@ -123,7 +124,7 @@ def _run(trial: _Trial | FitJob) -> _Result | Fit:
     cells = scores.score_cells(future, actual, drawn)[list(_SCORES)].to_dataframe()
     grouped = cells[list(_SCORES)].groupby("year")
     by_year = grouped.mean().assign(cells=grouped["crps"].count()).reset_index()
-    outcome = scores.crude_rates(actual.deaths, actual.exposure.where(actual.observed))
+    outcome = scores.observed_rates(actual)
     draws = np.log(drawn.values).reshape(trial.samples, -1).astype(np.float32)
     return _Result(draws, np.log(outcome.values).ravel(), by_year, fitted.diagnostics.converged)
 
@@ -134,6 +135,7 @@ def _design(
     """Return the checked holdout and origins."""
     if holdout is None:
         holdout = max(min(_USUAL_HOLDOUT, len(data.years) // 3), 1)
+        holdout = data.years[-1] + 1 - bands_of(data)[0].whole([data.years[-holdout]])[0]
     holdout = limits.whole_number("holdout", holdout, 1, limits.MAX_HORIZON)
     latest = int(data.years[-1]) - holdout
     if latest < data.years[0] + FEWEST_FITTED_YEARS - 1:

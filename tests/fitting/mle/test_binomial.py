@@ -85,7 +85,7 @@ def test_the_forecast_runs_on_the_logit_scale_and_deaths_are_binomial(lives):
 
 def test_initial_exposure_is_kept_and_checked(lives):
     np.testing.assert_allclose(lives.initial_exposure - lives.exposure, lives.deaths / 2)
-    with pytest.raises(bf.DataError, match="among an initial exposure of .* year 2000, age 80"):
+    with pytest.raises(bf.DataError, match=r"among an initial exposure of .* year 2000, age 80"):
         bf.MortalityData.from_arrays(
             lives.deaths, lives.deaths / 2, years=YEARS, ages=AGES, exposure_type="initial"
         )
