@@ -149,7 +149,12 @@ class Forecast(Scenarios):
         forecast is an error, and NaN gives NaN. The seed defaults to the forecast's.
         """
         seed = self.paths.seed if seed is None else limits.whole_number("seed", seed, 0)
-        return draw_deaths(self.paths, self.rates, exposure, seed)
+        named = getattr(exposure, "indexes", {}).get("year", ())
+        if not len(named) or not np.isin(named, self.years).all():
+            return draw_deaths(self.paths, self.rates, exposure, seed)
+        years, ages = inclusive(min(named), max(named)), inclusive(*self.ages[[0, -1]])
+        rates = self.reduce(lambda block: block, years, ages, open_end=True)
+        return draw_deaths(self.paths, rates, exposure, seed)
 
     def mean_frailty(
         self, age: Sequence[int] | None = None, *, samples: int | None = None

@@ -12,9 +12,8 @@ from bayesfrail.forecasting.headline_figures import expectancy_name, headline_ag
 from bayesfrail.simulate.closure import MAX_AGE
 from bayesfrail.simulate.rate_arrays import age_in, listed_ages
 from bayesfrail.valuation.interest import Interest, YieldCurve, as_curve
-from bayesfrail.valuation.portfolio import Portfolio
+from bayesfrail.valuation.portfolio import Portfolio, as_portfolio
 from bayesfrail.valuation.quantiles import interval_ends
-from bayesfrail.valuation.result import as_portfolio
 
 PENSION_AGES = (60, 65, 80)
 
@@ -75,9 +74,10 @@ def choose_assumptions(
                 f"Pensions for life cannot be valued on ages {first} to {end - 1}. Fit ages up "
                 "to 80 or more, or leave out the portfolio."
             )
-        portfolio = as_portfolio(portfolio)
+        portfolio = as_portfolio(portfolio).on(f"{data.years[-1] + 1}-01-01")
         portfolio.check_ages(first, end)
         portfolio.places(data.populations, data.sex)
+        portfolio.spouse_places(data.populations, data.sex)
     cohort = tuple(sorted(chosen)) if end >= MAX_AGE else ()
     return Assumptions(
         age, tuple(sorted(period)), cohort, end, level, as_curve(interest), portfolio

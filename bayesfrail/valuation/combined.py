@@ -67,7 +67,7 @@ def combine(
     orders = _pairing(leaders, float(correlation), whole_number("seed", seed, 0))
     for name, part in random.items():
         if number := origins.index(part._origin):
-            parts[name] = _Reordered(part, orders[number])
+            parts[name] = Reordered(part, orders[number])
     return Combined(parts, float(correlation))
 
 
@@ -90,30 +90,33 @@ def _pairing(parts: list[Scenarios], correlation: float, seed: int) -> list[np.n
     return [order[np.argsort(orders[0])] for order in orders]
 
 
-class _Reordered(Derived):
+class Reordered(Derived):
     """The paths of `source` in another order. A block needs them all, so the last ones are kept."""
 
     def __init__(self, source: Scenarios, order: np.ndarray) -> None:
         super().__init__(source)
-        self._order = order
+        self.order = order
         self._kept: dict[tuple[range, range, bool], xr.DataArray] = {}
 
     def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+        """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         cells = (years, ages, open_end)
         rates = self._kept.get(cells)
         if rates is None:
             self._kept = {}
             rates = self._kept[cells] = self.source.reduce(lambda block: block, *cells)
-        return rates.isel(sample=self._order[rows], missing_dims="ignore")
+        return rates.isel(sample=self.order[rows], missing_dims="ignore")
 
     @property
     def with_past(self) -> Scenarios:
-        return _Reordered(self.source.with_past, self._order)
+        """The same order, with any earlier years that `source` has."""
+        return Reordered(self.source.with_past, self.order)
 
     @property
     def mean_level(self) -> Scenarios | None:
+        """The same order, with a scheme's level held at its mean."""
         held = self.source.mean_level
-        return held and _Reordered(held, self._order)
+        return held and Reordered(held, self.order)
 
 
 class Combined(Scenarios):

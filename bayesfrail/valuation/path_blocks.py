@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,7 @@ from bayesfrail.errors import ArgumentError, require_choice
 from bayesfrail.parallel import on_threads
 from bayesfrail.simulate.rate_arrays import BLOCK_VALUES, age_in
 from bayesfrail.valuation.life_table import Convention
+from bayesfrail.valuation.portfolio import Portfolio
 
 KINDS = ("period", "cohort")
 Years = int | tuple[int, int] | None
@@ -61,6 +63,16 @@ class PathBlocks(ABC):
         as far as those need. With `open_end` the last age stands for all above it too. Rates that
         are the same on every path have no dimension `sample`. Do not write to the result.
         """
+
+    @property
+    def mean_level(self) -> Any:
+        """The same paths with a scheme's level held at its mean; None if they have no level."""
+        return None
+
+    def places(self, portfolio: Portfolio) -> tuple[np.ndarray, np.ndarray]:
+        """Return the positions among `populations` of each row's member, and spouse or −1."""
+        rates = self.populations, self.sex
+        return portfolio.places(*rates), portfolio.spouse_places(*rates)
 
     def reduce(
         self,

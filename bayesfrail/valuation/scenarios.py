@@ -1,5 +1,6 @@
 """`Scenarios`: life expectancies, life tables, annuities and portfolio values, on every path."""
 
+import datetime as dt
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,12 +16,12 @@ from bayesfrail.errors import ArgumentError, ForecastWarning
 from bayesfrail.files import PathLike
 from bayesfrail.simulate.rate_arrays import age_in, listed_ages
 from bayesfrail.valuation.annuities import Payments
-from bayesfrail.valuation.cash_flows import run_off
 from bayesfrail.valuation.interest import Interest, as_curve
 from bayesfrail.valuation.life_table import COLUMNS, USUAL_END, Convention, alive_from
 from bayesfrail.valuation.path_blocks import PathBlocks, Years, drop_year, inclusive, year_window
-from bayesfrail.valuation.portfolio import Portfolio
-from bayesfrail.valuation.result import Valuation, as_portfolio
+from bayesfrail.valuation.portfolio import Portfolio, as_portfolio
+from bayesfrail.valuation.result import Valuation, value_portfolio
+from bayesfrail.valuation.valuation_date import Date, as_date, in_years
 
 Kind = Literal["period", "cohort"]
 
@@ -51,11 +52,6 @@ class Scenarios(PathBlocks):
         size = self.samples * max(len(self.populations), 1) * cells
         limits.check_size("These rates", size, "Use fewer samples or years.")
         return self._over_paths(lambda rows: self._own_rates(rows, years), cells).rename("rate")
-
-    @property
-    def mean_level(self) -> "Scenarios | None":
-        """The same paths with a scheme's level held at its mean; None if they have no level."""
-        return None
 
     @property
     def with_past(self) -> "Scenarios":
@@ -203,6 +199,7 @@ class Scenarios(PathBlocks):
         *,
         interest: Interest = 0.03,
         year: int | None = None,
+        date: Date | None = None,
         timing: str = "due",
         frequency: int = 1,
         escalation: float = 0.0,
@@ -210,21 +207,19 @@ class Scenarios(PathBlocks):
         max_age: int = USUAL_END,
         convention: str = "paper",
     ) -> Valuation:
-        """Value pensions on 1 January of `year`, by default the forecast's first.
+        """Value pensions on `date`, or on 1 January of `year`, by default the forecast's first.
 
-        `portfolio` is a `Portfolio`, or a table or CSV file for one, with exact ages on that day.
-        `cut` is the share taken off each death probability in the stressed value. The other
-        arguments are those of `annuity`. The paths run on until the last member has died.
+        `portfolio` is a `Portfolio`, or a table or file for one, with exact ages on that day or
+        dates of birth. `escalation` applies to rows that give none. `cut` is the share taken off
+        each death probability in the stressed value. The other arguments are those of `annuity`.
+        The paths run on until the last life has ended.
         """
         portfolio, curve = as_portfolio(portfolio), as_curve(interest)
         payments = Payments(timing, frequency=frequency, escalation=escalation)
         if isinstance(cut, bool) or not isinstance(cut, Real) or not 0 <= cut < 1:
             raise ArgumentError(f"cut must be a share from 0 to below 1, such as 0.2, not {cut!r}.")
-        year = self._year_of_valuation(year)
-        rules = self._convention(convention, max_age)
-        self._check_reach(int(portfolio.members["age"].min()), rules.max_age - 1, year)
-        found = run_off(self, portfolio, year, curve, payments, cut, rules)
-        return Valuation(portfolio, curve, year, cut, **found)
+        rules, day = self._convention(convention, max_age), self._valuation_date(year, date)
+        return value_portfolio(self, portfolio, day, curve, payments, cut, rules)
 
     def improvement_rates(self, *, years: Years = None) -> xr.DataArray:
         """Return the fall in the log death rate since the year before, (sample, ..., year, age).
@@ -246,9 +241,10 @@ class Scenarios(PathBlocks):
         found = self._over_paths(falls, (stop - start + 2) * len(self.ages))
         return drop_year(found, years).rename("improvement_rate")
 
-    def _year_of_valuation(self, year: int | None) -> int:
-        first, last = self._year_limits
-        if year is None and (year := self._valuation_year) is None:
+    def _valuation_date(self, year: int | None, date: Date | None) -> dt.date:
+        if date is not None and year is not None:
+            raise ArgumentError("Give the valuation date as date= or as year=, not both.")
+        if date is None and year is None and (year := self._valuation_year) is None:
             year = int(self.years[0])
             warnings.warn(
                 f"The value is that on 1 January {year}, the table's base year. Give the valuation "
@@ -256,9 +252,17 @@ class Scenarios(PathBlocks):
                 ForecastWarning,
                 stacklevel=3,
             )
-        if limits.whole_number("year", year, first) > last:
+        day = (
+            dt.date(limits.whole_number("year", year, 1, 9000), 1, 1)
+            if date is None
+            else as_date(date)
+        )
+        first, last = self._year_limits
+        if in_years(day) < first:
+            raise ArgumentError(f"The rates start in {first}. Choose a later date than {day}.")
+        if (year := int(in_years(day))) > last:
             raise ArgumentError(f"The forecast ends in {last}. Extend it to {year}.")
-        return int(year)
+        return day
 
 
 class Derived(Scenarios):
@@ -310,3 +314,7 @@ class Derived(Scenarios):
     def describe(self) -> dict[str, str]:
         """Return in words what the rates are, by topic."""
         return self.source.describe()
+
+    def places(self, portfolio: Portfolio) -> tuple[np.ndarray, np.ndarray]:
+        """Return the positions among `populations` of each row's member, and spouse or −1."""
+        return self.source.places(portfolio)

@@ -58,7 +58,7 @@ def test_each_member_gets_the_rates_of_their_population(improving, read):
         ("age,amount,Age\n65,1,2\n", "twice"),
         ("age,amount\n65,1\n66,\n", "row 3: amount"),
         ("age,amount\n65,1,000\n", "thousands"),
-        ("age,amount\n65.5,1\n", "whole number"),
+        ("age,amount\nsixty,1\n", "not a number"),
         ("age,amount\n65,-1\n", "not negative"),
         ("age,amount\n65,0\n", "add up to 0"),
         ("age,amount\n1955,1\n", "below 130"),

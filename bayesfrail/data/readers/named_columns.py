@@ -110,7 +110,9 @@ class NamedColumns:
         raise DataError(f"{where}: {reason}")
 
     def _shown(self, role: str, record: int) -> str | None:
-        return None if self.columns.private else self.cells(role)[[record]].tolist()[0][:60]
+        cell = self.cells(role)[[record]].tolist()[0][:60]
+        is_formula_error = re.fullmatch(r"#[A-Z/0]+[!?]?", cell)
+        return None if self.columns.private and not is_formula_error else cell
 
     def numbers(
         self,
