@@ -39,6 +39,13 @@ def age_span(data: CountTable) -> str:
     return spans(data.ages[data.ages <= top]) + "+" * is_open
 
 
+def window_span(data: CountTable) -> str:
+    """Return the years and ages as headings give them: "1980–2019, ages 0–85+"."""
+    oldest = f"{data.open_band}+" if data.open_band else data.ages[-1]
+    bands = " in bands" if data.age_bands else ""
+    return f"{data.years[0]}–{data.years[-1]}, ages {data.ages[0]}–{oldest}{bands}"
+
+
 def _in_bands(bands: Bands, noun: str) -> str:
     labels = bands.labels
     shown = labels if len(labels) < 6 else [*labels[:3], "…", labels[-1]]

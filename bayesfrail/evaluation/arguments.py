@@ -2,6 +2,7 @@
 
 from numbers import Real
 
+from bayesfrail.data.display import window_span
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError
 from bayesfrail.model.model import Model
@@ -28,6 +29,4 @@ def probability(name: str, value: float) -> float:
 
 def window_of(data: MortalityData) -> str:
     """Return the population, years and ages in words."""
-    years, ages = data.years, data.ages
-    oldest = f"{data.open_band}+" if data.open_band else ages[-1]
-    return f"{data.label}, {years[0]}–{years[-1]}, ages {ages[0]}–{oldest}"
+    return f"{data.label}, {window_span(data)}"

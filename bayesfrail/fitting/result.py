@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesfrail import limits
+from bayesfrail.data.display import window_span
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError
@@ -243,11 +244,9 @@ class Fit:
         return html_table(f"Fit of {self.model.name or 'a model'}", self._facts())
 
     def _facts(self) -> dict[str, str]:
-        years, ages = self.data.years, self.data.ages
-        oldest = f"{self.data.open_band}+" if self.data.open_band else ages[-1]
         flat = " with flat priors" if self.settings.get("priors") == "flat" else ""
         facts = {
-            "data": f"{self.data.label}, {years[0]}–{years[-1]}, ages {ages[0]}–{oldest}",
+            "data": f"{self.data.label}, {window_span(self.data)}",
             "method": f"{self.method}{flat}, {self.diagnostics}",
             "deviance": f"{self.deviance:,.1f} with {self.parameter_count} parameters",
         }

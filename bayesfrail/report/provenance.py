@@ -1,5 +1,7 @@
 """The assumptions behind a summary, and where it came from, in words."""
 
+from bayesfrail.data.display import window_span
+from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.fitting.storage import package_versions
 from bayesfrail.report.summary import Summary
 from bayesfrail.report.trust_checks import METHODS
@@ -68,8 +70,9 @@ def origins(summary: Summary) -> dict[str, str]:
         method += f", {fit.samples:,} draws"
     unmarked = data.simulated and "simulated" not in data.label.lower()
     facts = {
-        "Data": f"{data.label}{' (simulated)' * unmarked}; {data.years[0]}–{data.years[-1]}, "
-        f"ages {data.ages[0]}–{data.ages[-1]}{'+' * (data.open_age is not None)}",
+        "Data": f"{data.label}{' (simulated)' * unmarked}; {window_span(data)}"
+        + "+" * (data.open_age is not None),
+        "Bands": _bands(data),
         "Data notes": " ".join(data.notes),
         "Model": fit.model.name or "unnamed",
         "Fit": f"{method}, seed {fit.seed}",
@@ -82,6 +85,20 @@ def origins(summary: Summary) -> dict[str, str]:
         if fitted == now:
             facts["Versions"] = facts.pop(heading)
     return {heading: text for heading, text in facts.items() if text}
+
+
+def _bands(data: MortalityData) -> str:
+    """Say how age bands and periods were fitted, if there are any."""
+    if not data.banded:
+        return ""
+    kinds = " and ".join(["age band"] * bool(data.age_bands) + ["period"] * bool(data.periods))
+    text = (
+        f"The data come by {kinds}. The model runs on single years, and its deaths are added up to "
+        "those cells. What is shown as observed at a single age or year is a smooth split of them."
+    )
+    if data.open_band is not None:
+        text += f" Of ages {data.open_band} and over only the total is observed, not their shape."
+    return text
 
 
 def files(summary: Summary) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from bayesfrail.data.display import window_span
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
@@ -101,8 +102,7 @@ class Summary:
         forecast, assumptions, results = self.forecast, self.assumptions, self.results
         fit, data, first = forecast.fit, forecast.fit.data, self.years[0]
         facts = {
-            "data": f"{data.years[0]}–{data.years[-1]}, ages {data.ages[0]}–{data.ages[-1]}"
-            + " (simulated)" * data.simulated,
+            "data": window_span(data) + " (simulated)" * data.simulated,
             "model": f"{fit.model.name or 'unnamed'}, {trust_checks.METHODS[fit.method]}",
             "diagnostics": str(fit.diagnostics),
         }

@@ -51,6 +51,11 @@ def pick(values: xr.DataArray, population: str | None) -> xr.DataArray:
     return values.sel(population=population or names[0], drop=True)
 
 
+def observed_rates(fit: Fit) -> xr.DataArray:
+    """Return the observed rates, but for the ages of an open band, whose split is a guess."""
+    return fit.data.rates.where(fit.data.rates["age"] < (fit.data.open_band or np.inf))
+
+
 def mark_forecast(chart: Chart, fit: Fit) -> None:
     """Mark the end of the data on an axis of years, and shade the years that were left out."""
     chart.vertical(fit.data.years[-1] + 0.5, INK, dash=":")
@@ -60,7 +65,7 @@ def mark_forecast(chart: Chart, fit: Fit) -> None:
 
 def spread_ages(fit: Fit, count: int) -> list[int]:
     """Return up to `count` round ages that end near the oldest fitted one, adults if possible."""
-    ages = fit.data.ages[fit.data.ages < (fit.data.open_age or np.inf)]
+    ages = fit.data.ages[fit.data.ages < (fit.data.open_age or fit.data.open_band or np.inf)]
     ages = ages[(ages >= 20) & (ages <= 90)] if np.sum((ages >= 20) & (ages <= 90)) > 9 else ages
     step = 20 if len(ages) > 20 * (count - 1) else 10 if len(ages) > 25 else 5
     rounded = ages[ages % min(step, 10) == 0][::-1][:: max(step // 10, 1)][:count]

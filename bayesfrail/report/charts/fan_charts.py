@@ -49,7 +49,7 @@ def rates_by_year(
     """Chart the death rates at some ages: observed, fitted and forecast."""
     fit = common.need_forecast(forecast)
     ages = common.chosen(ages, common.spread_ages(fit, 4), fit.data.ages, "ages")
-    fitted, seen = (pick(rates, population) for rates in (fit.rates, fit.data.rates))
+    fitted, seen = (pick(rates, population) for rates in (fit.rates, common.observed_rates(fit)))
     years, span = range(forecast.years[0], forecast.years[-1] + 1), range(min(ages), max(ages) + 1)
     ahead = forecast.reduce(lambda block: pick(block, population).sel(age=ages), years, span, True)
     chart = Chart("Year", RATE_LABEL, common.heading(fit, population), log=True)
@@ -71,7 +71,7 @@ def rates_by_age(
     if isinstance(result, Forecast):
         known, default = np.append(known, result.years), [*default, int(result.years[-1])]
     years = common.chosen(years, default, known, "years")
-    seen = pick(fit.data.rates, population)
+    seen = pick(common.observed_rates(fit), population)
     fitted = pick(fit.rate_draws(min(fit.samples, _FITTED_DRAWS)), population)
     chart = Chart("Age", RATE_LABEL, common.heading(fit, population), log=True)
     for i, year in enumerate(years):

@@ -90,7 +90,8 @@ def prior_posterior(result: Fit | Forecast, name: str | None) -> Chart:
 
 def residuals(fit: Fit, population: str | None) -> Chart:
     """Chart the deviance residuals by year and age."""
-    cells = pick(fit.residuals, population)
+    seen = fit.formula.observation
+    cells = pick(fit.rates.copy(data=seen.repeat(fit.residuals.values)), population)
     reach = max(3.0, float(np.nanquantile(np.abs(cells), 0.98)))
     heat_map = HeatMap(cells, "Deviance residual", RED_TO_BLUE[::-1], -reach, reach)
     return Chart("Year", "Age", common.heading(fit, population), heat_map=heat_map)
@@ -102,14 +103,19 @@ def predictive_check(
     """Chart how far the deaths lie from the fit, beside how far simulated ones lie."""
     require_choice("dimension", by, ("age", "year"))
     simulated = fit.posterior_predictive(limits.whole_number("samples", samples, 2))
-    expected = (fit.rates * fit.data.exposure).where(simulated[0].notnull().values)
+    observation, counted = fit.formula.observation, simulated[0].notnull().values
+    expected = np.where(
+        counted, observation.expected(fit.rates.values).reshape(counted.shape), np.nan
+    )
 
     def distance(deaths: xr.DataArray) -> xr.DataArray:
-        squares = pick((deaths - expected) ** 2 / expected, population)
+        by_year = observation.repeat((deaths.values - expected) ** 2 / expected)
+        dims = (*deaths.dims[:-2], "year", "age")
+        squares = pick(xr.DataArray(by_year, fit.rates.coords, dims), population)
         over = "year" if by == "age" else "age"
         return (squares.sum(over) / squares.count(over).where(lambda n: n > 0)) ** 0.5
 
-    drawn, seen = distance(simulated), distance(fit.data.deaths)
+    drawn, seen = distance(simulated), distance(fit.data.grouped()["deaths"])
     chart = Chart(_AXES[by], "Typical residual (Poisson: 1)", common.heading(fit, population))
     chart.fan(drawn, colour(0), level, "Simulated from the fit", width=1)
     chart.dots(seen[seen.dims[0]], seen, label="Observed")
