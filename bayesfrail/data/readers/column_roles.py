@@ -84,7 +84,7 @@ class Columns:
             if name and j not in taken and not self.waives(name)
         }
         for role, words in self.roles.items():
-            own = [j for j, key in keys.items() if key == vocabulary.key(role)]
+            own = [j for j, key in keys.items() if key in words and key == vocabulary.key(role)]
             found.setdefault(role, own or [j for j, key in keys.items() if key in words])
         return {role: places for role, places in found.items() if places}
 
