@@ -81,6 +81,8 @@ from .model.parameters import (
     Scalar as Scalar,
 )
 from .model.presets import preset as preset, preset_text as preset_text, presets as presets
+from .model.reference.reference import Reference as Reference
+from .model.reference.settings import Spread as Spread
 from .model.shocks import Shocks as Shocks
 from .report import plots as plots
 from .report.page import write_report as write_report

@@ -15,6 +15,7 @@ from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import DataError, LimitError
 from bayesfrail.fitting.fit import fit
 from bayesfrail.forecasting.forecast import forecast
+from bayesfrail.forecasting.views import VIEWS
 from bayesfrail.model.model import Model
 from bayesfrail.parallel import job_cores, job_seed
 from bayesfrail.report.assumptions import choose_assumptions
@@ -55,6 +56,7 @@ def make_jobs(plan: Plan) -> dict[str, Entry]:
     """Return populations × sexes × models × origins, by the name of each one's folder."""
     models, origins = plan.load_models(), plan.origins or (None,)
     future = {"horizon": plan.horizon, "samples": plan.samples}
+    future |= {name: view for name in VIEWS if (view := getattr(plan, name)) is not None}
     assumptions = {
         "ages": list(plan.at_ages) or None,
         "level": plan.level,

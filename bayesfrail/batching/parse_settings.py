@@ -4,7 +4,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-from bayesfrail import ForecastSkill, Gamma, InverseGaussian, Model, Stable, preset
+from bayesfrail import (
+    ForecastSkill,
+    Gamma,
+    InverseGaussian,
+    Model,
+    Reference,
+    Stable,
+    preset,
+    priors,
+)
 from bayesfrail.errors import ArgumentError, ModelError, require_choice
 from bayesfrail.model.parameters import Chosen
 from bayesfrail.valuation.interest import YieldCurve, as_curve
@@ -19,13 +28,15 @@ def parse_model(
     jump_off: str | None = None,
     shock_years: str | None = None,
     year_weights: str | None = None,
+    reference: str | None = None,
     folder: Path = Path(),
 ) -> Model:
     """Return the preset `name`, or the model in that TOML file, with the changes asked for.
 
     `frailty` is 'none' or a law with an optional variance: 'gamma', 'gamma:0.73', 'gamma:skill'.
     `shock_years` lists years and ranges, as in '1918,2020-2022', and `year_weights` gives them
-    weights, as in '2020-2021:0,2022:0.25' or 'male:2022:0.5'. A file is sought from `folder`.
+    weights, as in '2020-2021:0,2022:0.25' or 'male:2022:0.5'. `reference` is 'none' or a
+    saved reference. A file is sought from `folder`.
     """
     if isinstance(name, Model):
         model = name
@@ -49,7 +60,28 @@ def parse_model(
         model = model.with_shock_years(parse_years("shock years", shock_years))
     if year_weights is not None:
         model = model.with_year_weights(_year_weights(year_weights))
+    if reference is not None:
+        alone = reference.strip().lower() == "none"
+        pool = None if alone else Reference.load(folder / Path(reference).expanduser())
+        model = model.replace(reference=pool)
     return model
+
+
+def parse_long_term_rate(given: Any) -> Any:
+    """Return a rate given as 0.015 or '1.5%', or a normal prior given as '1.5%,0.5%'."""
+    if not isinstance(given, str):
+        return given
+    try:
+        texts = [text.strip() for text in given.split(",")]
+        mean, *rest = (float(t[:-1] + "e-2" if t.endswith("%") else t) for t in texts)
+        if len(rest) < 2 and texts[0].endswith("%") == texts[-1].endswith("%"):
+            return priors.Normal(mean, *rest) if rest else mean
+    except (ValueError, ModelError):
+        pass
+    raise ArgumentError(
+        f"Cannot read the long-term rate {given!r}. Give a rate, as in 0.015 or 1.5%, or a rate "
+        "and its standard deviation, as in 1.5%,0.5%. Decimals take a point."
+    )
 
 
 def parse_interest(given: Any, folder: Path = Path(), **options: Any) -> float | YieldCurve:

@@ -7,7 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from bayesfrail import limits
-from bayesfrail.batching.parse_settings import parse_interest, parse_model, parse_years
+from bayesfrail.batching.parse_settings import (
+    parse_interest,
+    parse_long_term_rate,
+    parse_model,
+    parse_years,
+)
 from bayesfrail.data.ranges import Range, as_range
 from bayesfrail.errors import ArgumentError, BayesfrailError, LimitError, suggest
 from bayesfrail.fitting.options import FLAGS, fit_keywords
@@ -16,7 +21,7 @@ from bayesfrail.model.model import Model
 MAX_JOBS = 100_000
 
 _LISTS = {"countries": str, "populations": str, "sexes": str, "origins": int, "at_ages": int}
-_MODEL_CHANGES = ("frailty", "jump_off", "shock_years", "year_weights")
+_MODEL_CHANGES = ("frailty", "jump_off", "shock_years", "year_weights", "reference")
 _TEXTS = (*_MODEL_CHANGES, "decimal", "encoding")
 
 
@@ -41,9 +46,12 @@ class Plan:
     jump_off: str | None = None
     shock_years: str | None = None
     year_weights: str | None = None
+    reference: str | None = None
     fit: Mapping[str, Any] = field(default_factory=fit_keywords)
     horizon: int = 50
     samples: int | None = None
+    long_term_rate: Any = None
+    excess_half_life: float | None = None
     level: float = 0.9
     at_ages: tuple[int, ...] = ()
     interest: Any = 0.03
@@ -65,6 +73,7 @@ class Plan:
             if not isinstance(getattr(self, name), str | None):
                 raise ArgumentError(f"{name} must be text in quotes, not {getattr(self, name)!r}.")
         object.__setattr__(self, "interest", parse_interest(self.interest, self.folder))
+        object.__setattr__(self, "long_term_rate", parse_long_term_rate(self.long_term_rate))
         if not (isinstance(self.level, int | float) and 0 < self.level < 1):
             raise ArgumentError(f"level must be a number between 0 and 1, not {self.level!r}.")
         limits.whole_number("horizon", self.horizon, 1, limits.MAX_HORIZON)

@@ -21,6 +21,7 @@ from bayesfrail.cli.flag_groups import expand_groups
 from bayesfrail.cli.forecast import forecast, report
 from bayesfrail.cli.inspect import inspect
 from bayesfrail.cli.models import models
+from bayesfrail.cli.reference import reference
 from bayesfrail.cli.reproduce import reproduce
 from bayesfrail.cli.run import run
 from bayesfrail.cli.validate import validate
@@ -51,7 +52,7 @@ class _Command(TyperCommand):
 
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Forecast": (run, forecast, report, batch),
+    "Forecast": (run, forecast, report, batch, reference),
     "Explore": (inspect, models),
     "Check": (backtest, compare, validate, calibrate, reproduce),
 }

@@ -24,10 +24,10 @@ _Sexes = Annotated[
     str | None,
     o.option("--sex", "SEX", "Default: male,female, one job each. male+female is joint.", "Data"),
 ]
-_Countries = Annotated[
+Countries = Annotated[
     str | None, o.option("--country", "CODE", "HMD codes, as in USA,AUS. Default: all.", "Data")
 ]
-_Populations = Annotated[
+Populations = Annotated[
     str | None, o.option("--population", "NAME", "Names in a table. Default: all.", "Data")
 ]
 _Overwrite = Annotated[
@@ -40,8 +40,8 @@ def batch(
     source: _Source,
     *,
     sexes: _Sexes = None,
-    countries: _Countries = None,
-    populations: _Populations = None,
+    countries: Countries = None,
+    populations: Populations = None,
     years: d.Years = None,
     ages: d.Ages = None,
     origins: o.Origins = None,
@@ -51,6 +51,7 @@ def batch(
     fitting: o.JobFitFlags,
     horizon: o.Horizon = o.DEFAULT_HORIZON,
     samples: o.Samples = None,
+    views: o.ViewFlags,
     shown: o.SummaryFlags,
     pool: o.WorkerFlags,
     out: o.Out = Path("batch"),
@@ -68,9 +69,9 @@ def batch(
 
     flags = {
         **context.params,
-        "sexes": _names(sexes),
-        "countries": _names(countries),
-        "populations": _names(populations),
+        "sexes": listed_names(sexes),
+        "countries": listed_names(countries),
+        "populations": listed_names(populations),
         "years": d.parse_range("--years", years),
         "ages": d.parse_range("--ages", ages),
         "models": o.load_models(models or ()),
@@ -92,7 +93,8 @@ def batch(
     finish((table["status"] == "ok").all())
 
 
-def _names(text: str | None) -> list[str]:
+def listed_names(text: str | None) -> list[str]:
+    """Return the names in a list with commas."""
     return [name.strip() for name in (text or "").split(",") if name.strip()]
 
 

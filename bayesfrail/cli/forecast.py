@@ -43,6 +43,7 @@ def forecast(
     *,
     horizon: o.Horizon = o.DEFAULT_HORIZON,
     paths: PathFlags,
+    views: o.ViewFlags,
     valuation: o.ValuationFlags,
     out: o.Out = Path("forecast"),
     overwrite: o.Overwrite = False,
@@ -59,7 +60,9 @@ def forecast(
     assumptions = valuation.check(fit.data)
     inputs = [file, valuation.portfolio, valuation.interest]
     with open_folder(out, FORECAST_FILES, overwrite=overwrite, inputs=inputs) as folder:
-        summary = summarise_forecast(fit, assumptions, horizon=horizon, **vars(paths))
+        summary = summarise_forecast(
+            fit, assumptions, horizon=horizon, **vars(paths), **views.keywords()
+        )
         write_results(summary, folder, rerun_command(context), paths=save_paths)
     finish(fit.diagnostics.converged)
 
@@ -70,6 +73,7 @@ def report(
     *,
     horizon: _Horizon = None,
     paths: PathFlags,
+    views: o.ViewFlags,
     valuation: o.ValuationFlags,
     out: o.Out = Path("report"),
     overwrite: o.Overwrite = False,
@@ -82,7 +86,7 @@ def report(
     from bayesfrail.report.summary import summarise
 
     fit, saved = _open_saved(file, out)
-    flags = {"horizon": horizon, **vars(paths)}
+    flags = {"horizon": horizon, **vars(paths), **views.keywords()}
     given = {name: value for name, value in flags.items() if value is not None}
     if saved is not None and given:
         raise ArgumentError(
@@ -133,9 +137,11 @@ def _write_documents(summary: "Summary", folder: "ResultsFolder", command: str) 
 
 def _open_saved(file: Path, out: Path) -> tuple["Fit", "Forecast | None"]:
     """Return the fit in a saved file, and its forecast if the file holds one."""
-    from bayesfrail import Forecast, load
+    from bayesfrail import Forecast, Reference, load
 
     saved = load(file)
+    if isinstance(saved, Reference):
+        raise StorageError(f"{file} holds a reference, not a fit. Use it with `run --reference`.")
     other = out.expanduser() / "fit.nc"
     if other.exists() and not other.parent.samefile(file.expanduser().parent):
         raise StorageError(

@@ -35,6 +35,12 @@ def option(flag: str, metavar: str | None, text: str, panel: str) -> Any:
 _MODEL = "A preset from `bayesfrail models`, or a TOML model file."
 _FRAILTY = "none, gamma, inverse-gaussian or stable. Set the variance: gamma:0.73, gamma:skill."
 _SHOCK_YEARS = "Years to keep out of the trend, as in 2020-2022."
+_REFERENCE = "A pool from `bayesfrail reference` in place of the built-in one, or none."
+_LONG_TERM_RATE = (
+    "The yearly improvement that the trend fades into, before selection: 1.5%, or 1.5%,0.5% with "
+    "a standard deviation. Default: the reference's."
+)
+_EXCESS_HALF_LIFE = "Let the excess mortality of a last year that is left out fade at this pace."
 _WEIGHTS = "Weights of years in the fit, as in 2020:0,2022:0.25."
 _JUMP_OFF = "Start from the model, fitted, observed or smoothed rates. Default: as the model says."
 _ORIGINS = "Last fitted years: 1990,2000, or 1980-2000/5 for every fifth."
@@ -76,7 +82,26 @@ class ModelFlags:
         None
     )
     year_weights: Annotated[str | None, option("--year-weights", "LIST", _WEIGHTS, "Model")] = None
+    reference: Annotated[str | None, option("--reference", "FILE", _REFERENCE, "Model")] = None
     jump_off: JumpOff = None
+
+
+@dataclass(frozen=True)
+class ViewFlags:
+    """The user's own views of the future."""
+
+    long_term_rate: Annotated[
+        str | None, option("--long-term-rate", "RATE", _LONG_TERM_RATE, "Forecast")
+    ] = None
+    excess_half_life: Annotated[
+        float | None, option("--excess-half-life", "YEARS", _EXCESS_HALF_LIFE, "Forecast")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the flags as keywords of `bf.forecast`."""
+        from bayesfrail.batching.parse_settings import parse_long_term_rate
+
+        return vars(self) | {"long_term_rate": parse_long_term_rate(self.long_term_rate)}
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ def run(
     fitting: o.FitFlags,
     horizon: o.Horizon = o.DEFAULT_HORIZON,
     samples: o.Samples = None,
+    views: o.ViewFlags,
     valuation: o.ValuationFlags,
     out: o.Out = Path("results"),
     overwrite: o.Overwrite = False,
@@ -35,6 +36,8 @@ def run(
     Example: `bayesfrail run USA.Deaths_1x1.txt USA.Exposures_1x1.txt --sex male`
     """
     from bayesfrail.fitting.fit import fit
+    from bayesfrail.forecasting.views import checked_views
+    from bayesfrail.model.rate_formula import RateFormula
     from bayesfrail.report.folder import RUN_FILES
 
     settings = o.fit_settings(fitting)
@@ -44,6 +47,7 @@ def run(
         loaded = source.load([chosen])
         data = loaded.data
         _check_forecast(data, horizon, samples, settings)
+        own_views = checked_views(RateFormula(chosen, data), **views.keywords())
         assumptions = valuation.check(data)
         loaded.tell()
 
@@ -52,7 +56,9 @@ def run(
         fitted.save(folder.path("fit.nc"))
         folder.keep("fit.nc")
 
-        summary = summarise_forecast(fitted, assumptions, horizon=horizon, samples=samples)
+        summary = summarise_forecast(
+            fitted, assumptions, horizon=horizon, samples=samples, **own_views
+        )
         window = {"years": data.years, "ages": data.ages}
         settled = {name: f"{values[0]}-{values[-1]}" for name, values in window.items()}
         command = rerun_command(context, **settled, model=model, seed=fitting.seed)

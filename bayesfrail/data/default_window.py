@@ -15,17 +15,12 @@ _SHORTEST = 20
 _THIN = 100
 
 
-class _Law(Protocol):
-    @property
-    def usual_ages(self) -> Range: ...
-
-
 class HasAges(Protocol):
     """A model, as far as the choice of a window is concerned."""
 
     @property
-    def baseline(self) -> _Law:
-        """A law whose `usual_ages` are the first and last age that it is meant for."""
+    def usual_ages(self) -> Range:
+        """The first and last age that it is meant for."""
 
 
 class Window(NamedTuple):
@@ -47,7 +42,7 @@ def default_window(
         data = data.select(years=years)
         reasons.append(f"years {years[0]}-{years[1]} ({why})")
     if ages is None:
-        usual = [model.baseline.usual_ages for model in models]
+        usual = [model.usual_ages for model in models]
         firsts, lasts = zip(*(usual or [DEFAULT_AGES]), strict=True)
         whose = "the models are" if len(models) > 1 else "the model is"
         ages, why = _ages(data, (max(firsts), min(lasts)), whose)

@@ -21,6 +21,9 @@ from bayesfrail.errors import ArgumentError, DataError, DataWarning, require_cho
 _OF_BANDS = ("age_bands", "periods", "open_band")
 _INITIAL = "The exposure was given as initial: person-years are the lives less half of the deaths."
 
+THINNED = "simulated: thinned"
+"""What marks the label of data that were thinned, and so keep the real years' shocks."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MortalityData(CountTable):
@@ -206,7 +209,7 @@ class MortalityData(CountTable):
         part, whole = np.modf(np.nan_to_num(given["deaths"].values))
         kept = rng.binomial(whole.astype(np.int64), fraction) + rng.binomial(1, part * fraction)
         deaths = np.where(np.isnan(given["deaths"].values), np.nan, kept)
-        label = f"{self.label} (simulated: thinned to 1 in {1 / fraction:,.6g})"
+        label = f"{self.label} ({THINNED} to 1 in {1 / fraction:,.6g})"
         exposure = given["exposure"].values * fraction
         return self._with_totals(deaths, exposure, *bands_of(self), label=label, simulated=True)
 

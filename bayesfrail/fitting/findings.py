@@ -1,4 +1,4 @@
-"""What a fit finds beside its parameters: the misfit, the shock years and the skill of σ²."""
+"""What a fit finds beside its parameters: misfit, reference, shock years and the skill of σ²."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -31,6 +31,41 @@ class MisfitResult(NamedTuple):
     def from_dataset(cls, saved: xr.Dataset) -> "MisfitResult":
         """Return the result that `to_dataset` gave."""
         return cls({n: float(saved[n]) for n in SCALES if n in saved}, saved.get("smoothed"))
+
+
+class ReferenceResult(NamedTuple):
+    """Where the population stands beside its reference, in the last year that the fit counts.
+
+    Attributes:
+        gap: Its log death rate less the reference's, ([population,] age); 0 with no reference.
+        improvement, reference_improvement: The fall in the log death rate that each is expected
+            to show next, cohort effects apart, ([population,] age).
+        distance: The mean gap at ages 60 to 90, ([population]).
+        catch_up: The share of the gap that is expected to close, ([population]).
+        volatility: The posterior mean of the factor on its own future steps, ([population]).
+        long_term_rate, long_term_sd: The learned yearly fall in the log baseline, and its error.
+        reference_year: The last year of the reference that was used; 0 with no reference.
+    """
+
+    gap: xr.DataArray
+    improvement: xr.DataArray
+    reference_improvement: xr.DataArray
+    distance: xr.DataArray
+    catch_up: xr.DataArray
+    volatility: xr.DataArray
+    long_term_rate: float
+    long_term_sd: float
+    reference_year: int
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the result as labelled arrays."""
+        return xr.Dataset(self._asdict())
+
+    @classmethod
+    def from_dataset(cls, saved: xr.Dataset) -> "ReferenceResult":
+        """Return the result that `to_dataset` gave."""
+        numbers = {name: saved[name].item() for name in cls._fields[-3:]}
+        return cls(**{name: saved[name] for name in cls._fields} | numbers)
 
 
 class ShocksResult(NamedTuple):
@@ -96,7 +131,12 @@ class SkillResult(NamedTuple):
         return cls(variance, prior, score, weight, saved["origin"].values.tolist(), by_node)
 
 
-_KINDS: dict[str, Any] = {"skill": SkillResult, "shocks": ShocksResult, "misfit": MisfitResult}
+_KINDS: dict[str, Any] = {
+    "skill": SkillResult,
+    "shocks": ShocksResult,
+    "misfit": MisfitResult,
+    "reference": ReferenceResult,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError, FitError
 from bayesfrail.fitting import (
     diagnostics,
+    reference_notices,
     shock_notices,
     unused_priors,
     variance_mixture,
@@ -28,6 +28,7 @@ from bayesfrail.model.presets import preset
 from bayesfrail.model.rate_formula import RateFormula
 from bayesfrail.simulate.blocks import posterior_mean
 from bayesfrail.simulate.paths import choose_projection
+from bayesfrail.simulate.projections import Projection
 
 _THREADS = ThreadpoolController()
 _SHORT_WINDOW = 15
@@ -115,10 +116,15 @@ def fit_formula(formula: RateFormula, options: Options, misfit: MisfitResult | N
                 "years with almost no exposure, or use a smaller frailty variance."
             )
         of_shocks, results["shocks"] = shock_notices.findings(formula)
+        of_reference: list[Notice] = []
+        if formula.model.misfit is not None or formula.model.reference is not None:
+            projection = choose_projection(formula, draws, rates, misfit and misfit.scales)  # type: ignore[arg-type]
+            of_reference, results["reference"] = reference_notices.findings(projection)
         if formula.model.misfit is not None:
-            results["misfit"] = misfit or _misfit(formula, draws, rates)
+            results["misfit"] = misfit or _misfit(projection, rates)
     notices = [
         *of_shocks,
+        *of_reference,
         *_limits(formula, options),
         *unused_priors.notices(formula.model, options),
     ]
@@ -137,8 +143,8 @@ def fit_formula(formula: RateFormula, options: Options, misfit: MisfitResult | N
     )
 
 
-def _misfit(formula: RateFormula, draws: xr.Dataset, rates: np.ndarray) -> MisfitResult:
-    misfit = choose_projection(formula, draws, rates).misfit
+def _misfit(projection: Projection, rates: np.ndarray) -> MisfitResult:
+    formula, misfit = projection.formula, projection.misfit
     fitted = formula.label_cells(rates, "rate")
     last = fitted.isel(year=formula.observation.last_counted, drop=True)
     return MisfitResult(misfit.scales, misfit.smoothed.reshape(last.shape) - np.log(last))
@@ -166,7 +172,7 @@ def _limits(formula: RateFormula, options: Options) -> Iterator[Notice]:
     """Say where a model with misfit, whose intervals are meant to hold, cannot promise that."""
     if formula.model.misfit is None:
         return
-    if options.method != "nuts":
+    if options.method != "nuts" and formula.model.spread is None:
         yield Notice(
             "note",
             "A point fit leaves the uncertainty of its parameters out of the forecast, and with "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesfrail import limits
+from bayesfrail import limits, netcdf_files
 from bayesfrail.data.display import window_span
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.display import html_table, text_table
@@ -17,7 +17,13 @@ from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
 from bayesfrail.fitting import rhat_ess, storage
 from bayesfrail.fitting.diagnostics import Diagnostics, columns, element_names
-from bayesfrail.fitting.findings import Findings, MisfitResult, ShocksResult, SkillResult
+from bayesfrail.fitting.findings import (
+    Findings,
+    MisfitResult,
+    ReferenceResult,
+    ShocksResult,
+    SkillResult,
+)
 from bayesfrail.model.model import Model
 from bayesfrail.model.parameters import Values
 from bayesfrail.model.priors import Prior
@@ -41,7 +47,7 @@ class Fit:
         diagnostics: Whether the fit can be trusted.
         sample_stats: The sampler's statistics, (chain, draw); empty for a point fit.
         settings: How the method was run.
-        extras: `misfit`, `shocks` and `skill` as labelled arrays by name, where the fit has them.
+        extras: `misfit`, `reference`, `shocks` and `skill` as labelled arrays, where it has them.
         versions: The packages that made the fit.
     """
 
@@ -82,6 +88,11 @@ class Fit:
     def misfit(self) -> MisfitResult | None:
         """The misfit's estimated `scales` and `smoothed` residuals; None without that process."""
         return Findings.typed(self.extras, "misfit")
+
+    @property
+    def reference(self) -> ReferenceResult | None:
+        """The population's `gap` to its reference, both trends and the long-term rate; or None."""
+        return Findings.typed(self.extras, "reference")
 
     @property
     def shocks(self) -> ShocksResult | None:
@@ -235,7 +246,7 @@ class Fit:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one NetCDF file, whole or not at all, that `bf.load`, ArviZ and xarray open."""
-        storage.write(path, storage.fit_groups(self), "fit", overwrite=overwrite)
+        netcdf_files.write(path, storage.fit_groups(self), "fit", overwrite=overwrite)
 
     def __repr__(self) -> str:
         return text_table(f"Fit of {self.model.name or 'a model'}", self._facts())

@@ -7,8 +7,11 @@ from bayesfrail.data.ranges import spans
 from bayesfrail.fitting.diagnostics import Notice
 from bayesfrail.fitting.findings import ShocksResult
 from bayesfrail.model.rate_formula import RateFormula
-from bayesfrail.model.shocks import find_shocks, last_fall, rate_series
+from bayesfrail.model.shocks import PANDEMIC_YEARS, find_shocks, last_fall, rate_series
 from bayesfrail.model.year_weights import by_population
+
+_FEWEST_BEFORE = 5
+_CLEAR_RISE = 1.5
 
 
 def findings(formula: RateFormula) -> tuple[list[Notice], ShocksResult | None]:
@@ -26,13 +29,20 @@ def findings(formula: RateFormula) -> tuple[list[Notice], ShocksResult | None]:
         notices.append(Notice("note", message))
     if listed := sorted(named.intersection(left_out)):
         notices.append(Notice("note", f"Left out as shock years, on request: {spans(listed)}."))
-    if found := sorted(set(left_out) - named):
+    shocks = formula.model.shocks
+    pandemic = set(bands_of(data)[0].whole(shocks.pandemic_years(data) if shocks else ())) - named
+    if pandemic:
+        notices.append(_pandemic(sorted(pandemic), pandemic <= set(left_out)))
+    if found := sorted(set(left_out) - named - pandemic):
         notices.append(_found(found, last))
+    notices += _after_pandemic(formula)
     notices += _weights(formula)
     notices += _last_year(formula, last)
     if not left_out:
         return notices, None
-    return notices, ShocksResult(np.array(left_out), _excess(formula), np.isin(left_out, listed))
+    return notices, ShocksResult(
+        np.array(left_out), _excess(formula), np.isin(left_out, [*listed, *pandemic])
+    )
 
 
 def _weights(formula: RateFormula) -> list[Notice]:
@@ -50,6 +60,53 @@ def _weights(formula: RateFormula) -> list[Notice]:
     elif (text := sentences.popitem()[1]) == "none":
         return []
     return [Notice("note", f"Weights of years in the likelihood: {text}.")]
+
+
+def _pandemic(years: list[int], left_out: bool) -> Notice:
+    if not left_out:
+        return Notice(
+            "shock",
+            f"The window is too short to do without the pandemic years {spans(years)}, so their "
+            "excess deaths are in the forecast. Fit a longer window if you can.",
+        )
+    return Notice(
+        "note",
+        f"Left out as pandemic years: {spans(years)}. To count them, give them weights, as in "
+        f"--year-weights {years[0]}:1 (in Python, model.with_year_weights({{{years[0]}: 1}})).",
+    )
+
+
+def _after_pandemic(formula: RateFormula) -> list[Notice]:
+    """Report years after the pandemic that stay above the trend of the ten years before it."""
+    if not set(PANDEMIC_YEARS) & set(formula.shock_years):
+        return []
+    rises, years = [], set()
+    for series in rate_series(formula.data):
+        before = (series.years < PANDEMIC_YEARS[0]) & (series.years >= PANDEMIC_YEARS[0] - 10)
+        after = series.years > PANDEMIC_YEARS[-1]
+        if before.sum() < _FEWEST_BEFORE or not after.any():
+            continue
+        line = np.polyfit(series.years[before], series.level[before], 1)
+        rise = (series.level - np.polyval(line, series.years))[after].mean()
+        if rise > _CLEAR_RISE * series.volatility[after].max():
+            rises.append(rise)
+            years |= set(series.years[after].tolist())
+    if not rises:
+        return []
+    run = f"{min(years)}-{max(years)}" if len(years) > 1 else str(max(years))
+    if max(years) in formula.shock_years:
+        use = "The forecast takes that to be gone at once. To let it fade, give"
+    else:
+        use = (
+            "The forecast takes much of that to last. To let it fade instead, add "
+            f"--shock-years {run} and"
+        )
+    message = (
+        f"Mortality in {spans(sorted(years))} is still {np.expm1(max(rises)):.0%} above the trend "
+        f"of the ten years before the pandemic. {use} --excess-half-life (in Python, "
+        "excess_half_life= in bf.forecast)."
+    )
+    return [Notice("note", message)]
 
 
 def _found(years: list[int], last: int) -> Notice:

@@ -26,12 +26,9 @@ _FEWEST_FITTED = 5
 
 def weigh(formula: RateFormula) -> SkillResult:
     """Return the weights for a model whose variance is a `ForecastSkill`."""
-    from scipy.interpolate import CubicSpline
-
     skill = formula.model.skill
     assert skill is not None
-    prior = skill.prior.to_scipy()
-    tried, variance = (prior.ppf(special.ndtr(scores)) for scores in (_TRIED, _WEIGHED))
+    tried, variance = (skill.prior.quantile(special.ndtr(scores)) for scores in (_TRIED, _WEIGHED))
     deviance, used = np.zeros(len(tried)), []
     for origin in _origins(formula, skill.origins) if skill.evidence else ():
         try:
@@ -45,6 +42,8 @@ def weigh(formula: RateFormula) -> SkillResult:
 
     score = np.zeros(len(variance))
     if used and (known := np.isfinite(deviance) & (deviance > 0)).sum() > 2:
+        from scipy.interpolate import CubicSpline
+
         curve = CubicSpline(_TRIED[known], np.log(deviance[known]), extrapolate=False)(_WEIGHED)
         score = -skill.evidence / 2 * np.expm1(curve - np.nanmin(curve))
     else:

@@ -14,7 +14,10 @@ class FitPaths(Paths):
     fit: Fit
 
     @classmethod
-    def of(cls, fit: Fit, *recipe: Any) -> "FitPaths":
-        """Return a fit's paths, given the draws, horizon, seed, noise and jump-off."""
+    def of(cls, fit: Fit, *recipe: Any, **views: Any) -> "FitPaths":
+        """Return a fit's paths, given the draws, horizon, seed, noise and jump-off.
+
+        `views` are a long-term rate and the half-life of excess mortality, by name.
+        """
         draws, horizon, seed, noise, jump_off = recipe
-        return cls(fit.projection, draws, horizon, seed, noise, jump_off, fit)
+        return cls(fit.projection, draws, horizon, seed, noise, jump_off, fit, **views)

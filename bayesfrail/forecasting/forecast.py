@@ -11,7 +11,9 @@ from bayesfrail.errors import ArgumentError, FitError, ForecastWarning, require_
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.fit_paths import FitPaths
 from bayesfrail.forecasting.result import Forecast
+from bayesfrail.forecasting.views import checked_views
 from bayesfrail.model.model import JUMP_OFFS
+from bayesfrail.model.priors import Prior
 from bayesfrail.simulate.blocks import spaced
 from bayesfrail.simulate.paths import jump_off_rates
 from bayesfrail.valuation.path_blocks import inclusive
@@ -31,6 +33,8 @@ def forecast(
     samples: int | None = None,
     jump_off: str | None = None,
     noise: Collection[str] = NOISE,
+    long_term_rate: float | Prior | None = None,
+    excess_half_life: float | None = None,
 ) -> Forecast:
     """Forecast death rates. Each path takes its parameters from one draw of the fit.
 
@@ -42,6 +46,12 @@ def forecast(
         samples: The number of paths: by default one for each draw, or 1,000 for a point fit.
         jump_off: Replaces the model's own: "model", "fitted", "observed" or "smoothed".
         noise: The sources of future randomness to include, of "process" and "misfit".
+        long_term_rate: Your own view in place of the learned one, for a model with a `Spread`,
+            such as `recommended`: the yearly fall in the log death rate that the trend fades
+            into, such as 0.015, or a prior. It applies before selection, so the oldest improve
+            more slowly; `Forecast.long_term_improvement` gives the result by age.
+        excess_half_life: If the window ends in shock years, the years in which the last one's
+            excess mortality fades by half. By default it is gone at once.
     """
     if not isinstance(fit, Fit):
         raise ArgumentError(f"forecast takes the result of bf.fit, not {type(fit).__name__}.")
@@ -57,13 +67,16 @@ def forecast(
         require_choice("source of noise", source, NOISE)
     size = samples * int(np.prod(fit.formula.grid.future(horizon).shape))
     limits.check_size("The forecast", size, "Ask for fewer samples or a shorter horizon.")
+    views = checked_views(fit.formula, long_term_rate, excess_half_life)
     if jump_off == "observed":
         _warn_of_empty_cells(fit)
     if "process" in noise:
         _warn_of_no_spread(fit)
     draws = fit.draws.isel(sample=spaced(fit.samples, samples))
     with np.errstate(all="ignore"):
-        result = Forecast.from_paths(FitPaths.of(fit, draws, horizon, seed, noise, jump_off))
+        result = Forecast.from_paths(
+            FitPaths.of(fit, draws, horizon, seed, noise, jump_off, **views)
+        )
         _check_rates(result)
     return result
 

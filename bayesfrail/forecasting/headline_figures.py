@@ -45,3 +45,15 @@ def interval(draws: xr.DataArray, level: float = 0.9, digits: int = 2) -> str:
         return "not available"
     ends = f" ({low:z.{digits}f} to {high:z.{digits}f})" if high > low else ""
     return f"{middle:z.{digits}f}{ends}"
+
+
+def long_term_in_words(long_term: xr.Dataset) -> str:
+    """Return `Forecast.long_term_improvement` as a sentence, for the mean of the populations."""
+    falls = long_term["improvement"]
+    falls = falls.mean([dim for dim in falls.dims if dim != "age"])
+    ages = [age for age in (65, 80, 90, 100) if age in falls["age"]] or falls["age"].values[-1:]
+    by_age = ", ".join(f"{float(falls.sel(age=age)):.2%} at {age}" for age in ages)
+    return (
+        f"{float(long_term['rate']):.2%} a year before selection, which by "
+        f"{int(long_term['year'])} leaves {by_age}"
+    )

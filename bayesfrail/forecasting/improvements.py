@@ -29,6 +29,7 @@ def joined_past(paths: Paths, first_year: int) -> np.ndarray:
     past = np.empty((count, grid.shape[0], len(grid.years) - skipped, len(grid.ages)))
     for rows in block_rows(count, int(np.prod(grid.shape))):
         some = replace(paths, draws=paths.draws.isel(sample=rows), horizon=2, noise=())
+        some = replace(some, excess_half_life=None)
         fitted = decomposition.fitted_rates(some).values.reshape(-1, *grid.shape)[:, :, skipped:]
         first, second = np.moveaxis(some.block(slice(None)), 2, 0)
         start = first * first / second

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesfrail import limits
+from bayesfrail import limits, netcdf_files
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError, ForecastWarning
 from bayesfrail.files import PathLike
@@ -23,13 +23,17 @@ from bayesfrail.forecasting.headline_figures import (
     expectancy_name,
     headline_age,
     interval,
+    long_term_in_words,
     table_end,
 )
 from bayesfrail.forecasting.kept_rates import KeptRates
+from bayesfrail.forecasting.views import VIEWS
+from bayesfrail.model.component import to_plain
 from bayesfrail.simulate import decomposition
 from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE, close_rates
 from bayesfrail.simulate.closure_of_observed import spread_open_group
 from bayesfrail.simulate.future_deaths import draw_deaths
+from bayesfrail.simulate.reference_projection import ReferenceProjection
 from bayesfrail.valuation.basis.scale import ImprovementScale
 from bayesfrail.valuation.observed_and_fitted import LifeTables, tables_like
 from bayesfrail.valuation.path_blocks import inclusive
@@ -106,12 +110,27 @@ class Forecast(Scenarios):
     @cached_property
     def observed(self) -> LifeTables:
         """The same quantities from the observed rates. Cohorts run on into the forecast."""
-        return tables_like(self.fit.data, self.fit.data, self)
+        return tables_like(self.fit, self.fit.data, self)
 
     @cached_property
     def fitted(self) -> LifeTables:
         """The same quantities in the fitted years, from each path's draw and its future."""
-        return tables_like(self.fit.data, decomposition.fitted_rates(self.paths), self)
+        return tables_like(self.fit, decomposition.fitted_rates(self.paths), self)
+
+    @cached_property
+    def long_term_improvement(self) -> xr.Dataset | None:
+        """The long-term `rate` before selection, its `sd`, and the `improvement` that it leaves.
+
+        `improvement` ([population,] age) is the yearly fall in the log death rate after selection,
+        at the last forecast year's rates. A model without a `Spread` gives None.
+        """
+        projection = self.paths.projection
+        if not isinstance(projection, ReferenceProjection):
+            return None
+        rate, sd = projection.long_term_rate(self.paths.long_term_rate)
+        last = self.central.isel(year=-1)
+        falls = last.copy(data=projection.after_selection(np.log(last.values), rate))
+        return xr.Dataset({"rate": rate, "sd": sd, "improvement": falls.drop_attrs()})
 
     @property
     def with_past(self) -> Scenarios:
@@ -233,11 +252,13 @@ class Forecast(Scenarios):
         """Write the paths and their fit to one NetCDF file, which `bf.load` opens."""
         paths = self.paths
         recipe = {"seed": paths.seed, "noise": list(paths.noise), "jump_off": paths.jump_off}
+        if views := {name: view for name in VIEWS if (view := getattr(paths, name)) is not None}:
+            recipe["views"] = to_plain(views)
         arrays = {"rate": self.rates, "central": self.central}
         group = xr.Dataset(arrays, attrs={"recipe": json.dumps(recipe)})
         group["fit_draw"] = ("sample", paths.draws["sample"].values)
         groups = storage.fit_groups(self.fit) | {"forecast": group}
-        storage.write(path, groups, "forecast", overwrite=overwrite)
+        netcdf_files.write(path, groups, "forecast", overwrite=overwrite)
 
     def __repr__(self) -> str:
         return text_table(*self._describe())
@@ -246,13 +267,14 @@ class Forecast(Scenarios):
         return html_table(*self._describe())
 
     def _measure(self, age: int, max_age: int) -> uncertainty_sources.Measure:
-        return lambda rates: tables_like(self.fit.data, rates).life_expectancy(age, max_age=max_age)
+        return lambda rates: tables_like(self.fit, rates).life_expectancy(age, max_age=max_age)
 
     def _close(self, rates: xr.DataArray, rows: slice, top: int, open_end: bool) -> xr.DataArray:
         """Return `rates`, those of the paths `rows`, at every age up to `top`."""
+        closure = self.fit.model.closure
         if self.fit.data.open_age is not None and top - open_end >= self.ages[-1]:
-            return spread_open_group(rates, top)
-        return close_rates(rates, top)
+            return spread_open_group(rates, top, closure)
+        return close_rates(rates, top, closure, self.paths.closure_scores[rows])
 
     @property
     def _title(self) -> str:
@@ -302,4 +324,6 @@ class Forecast(Scenarios):
                 draws = self.life_expectancy(age, years=year, max_age=end)
                 each = (f"{name} {interval(one)}".strip() for name, one in by_population(draws))
                 facts[f"  in {year}"] = "; ".join(each)
+        if (long_term := self.long_term_improvement) is not None:
+            facts["long term"] = long_term_in_words(long_term)
         return f"Forecast of {fit.model.name or 'a model'}", facts

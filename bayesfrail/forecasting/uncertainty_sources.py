@@ -39,6 +39,9 @@ def variance_by_source(paths: Paths, measure: Measure) -> xr.DataArray:
     frame = run(())
     quiet = frame.values.reshape(len(frame), -1)
     shocked = run(["process"]).values.reshape(quiet.shape) if "process" in paths.noise else quiet
+    # The error in a long-term rate is drawn with the paths, but is uncertainty about the drift.
+    drifts = "process" in paths.noise and model.spread is not None
+    drifted = run(["drift"]).values.reshape(quiet.shape) if drifts else quiet
     more = "misfit" in paths.noise and model.misfit is not None
     whole = run(paths.noise).values.reshape(quiet.shape) if more else shocked
     frailty = _standardised(paths, [scalar.name for scalar in formula.frailty_scalars])
@@ -48,7 +51,8 @@ def variance_by_source(paths: Paths, measure: Measure) -> xr.DataArray:
     total = _unexplained(quiet, curved[:, :0])
     after_frailty = np.minimum(_unexplained(quiet, curved), total)
     rest = np.minimum(_unexplained(quiet, both), after_frailty)
-    parts = [(shocked - quiet).var(axis=0), after_frailty - rest, total - after_frailty, rest]
+    drift = after_frailty - rest + (drifted - quiet).var(axis=0)
+    parts = [(shocked - drifted).var(axis=0), drift, total - after_frailty, rest]
     values = np.array([*parts, (whole - shocked).var(axis=0)])
     labels = frame.isel(sample=0, drop=True).expand_dims(source=list(SOURCES))
     return labels.copy(data=values.reshape(labels.shape)).drop_attrs().rename("variance")

@@ -72,8 +72,12 @@ class Component:
 
     def to_table(self) -> dict[str, Any]:
         """Return the value as nested dictionaries, lists, numbers and text."""
-        settings = {field.name: getattr(self, field.name) for field in _fields(self)}
-        plain = {name: _plain(value) for name, value in settings.items() if value is not None}
+        settings = {
+            field.name: getattr(self, field.name)
+            for field in _fields(self)
+            if not field.metadata.get("added") or getattr(self, field.name) != field.default
+        }
+        plain = {name: to_plain(value) for name, value in settings.items() if value is not None}
         return {self.tag: self.kind, **plain}
 
     def __repr__(self) -> str:
@@ -83,6 +87,14 @@ class Component:
             if self.tag == "distribution" or getattr(self, field.name) != field.default
         )
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def added(default: Any) -> Any:
+    """Declare a field that came after the first release.
+
+    A table leaves it out at its default, so that older models keep the text of their files.
+    """
+    return dataclasses.field(default=default, metadata={"added": True})
 
 
 def is_number(value: object) -> bool:
@@ -108,16 +120,19 @@ def from_table(cls: type[Component], table: Mapping[str, Any], where: str) -> An
     ]
     if missing:
         raise ModelError(f"'{missing[0]}' is missing from {place}. Add it.")
-    settings = {key: _parse(value, f"{where}.{key}".lstrip(".")) for key, value in table.items()}
+    settings = {
+        key: from_plain(value, f"{where}.{key}".lstrip(".")) for key, value in table.items()
+    }
     try:
         return cls(**settings)
     except (ModelError, TypeError) as error:
         raise ModelError(f"In {place}: {error}") from None
 
 
-def _parse(value: Any, where: str) -> Any:
+def from_plain(value: Any, where: str) -> Any:
+    """Return the value that `to_plain` wrote; `where` names it in messages."""
     if isinstance(value, list):
-        return tuple(_parse(item, where) for item in value)
+        return tuple(from_plain(item, where) for item in value)
     if not isinstance(value, Mapping):
         return value
     for tag, classes in _registry().items():
@@ -131,7 +146,7 @@ def _parse(value: Any, where: str) -> Any:
             if kind not in classes:
                 raise ModelError(f"Unknown {tag} '{kind}' in [{where}]. {suggest(kind, classes)}")
             return from_table(classes[kind], {k: v for k, v in value.items() if k != tag}, where)
-    return {key: _parse(item, f"{where}.{key}") for key, item in value.items()}
+    return {key: from_plain(item, f"{where}.{key}") for key, item in value.items()}
 
 
 @cache
@@ -163,9 +178,10 @@ def _freeze(value: Any) -> Any:
     return FrozenMap(value) if isinstance(value, Mapping) else value
 
 
-def _plain(value: Any) -> Any:
+def to_plain(value: Any) -> Any:
+    """Return a value as nested dictionaries, lists, numbers and text."""
     if isinstance(value, Component):
         return value.to_table()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+        return {key: to_plain(item) for key, item in value.items()}
+    return [to_plain(item) for item in value] if isinstance(value, tuple) else value

@@ -15,16 +15,19 @@ from bayesfrail.errors import LimitError, ModelError, require_choice
 from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.model.baselines.base import Baseline
 from bayesfrail.model.baselines.logistic import Logistic
-from bayesfrail.model.component import Component, from_table, require_type
+from bayesfrail.model.component import Component, added, from_table, require_type
 from bayesfrail.model.count_families import Binomial, Counts, Poisson
 from bayesfrail.model.forecast_skill import ForecastSkill
 from bayesfrail.model.formula import formula_and_priors
 from bayesfrail.model.frailty import Frailty
 from bayesfrail.model.misfit.settings import Misfit
+from bayesfrail.model.reference.reference import Reference
+from bayesfrail.model.reference.settings import Spread
 from bayesfrail.model.selection import SELECTIONS
 from bayesfrail.model.shocks import Shocks
 
 JUMP_OFFS = ("model", "fitted", "observed", "smoothed")
+CLOSURES = ("paper", "converging")
 
 
 class Model(Component, abstract=True):
@@ -39,10 +42,14 @@ class Model(Component, abstract=True):
         likelihood: "pseudo" takes selection from the observed rates, as the paper does; "exact"
             takes it from the baseline's own rates.
         misfit: A process that carries what the baseline misses into the forecast, or None.
+            A `Spread` measures it from the `reference` instead, and takes over the forecast.
+        reference: The pool into whose trend a `Spread` fades, or None for the population alone.
         shocks: How years such as a pandemic's are kept out of the trend, or None.
         jump_off: Where forecasts start. "fitted", "observed" and "smoothed" continue from those
             rates in the last year that is not a shock. "model" adjusts nothing: it is the paper's
             formula, or with a misfit process the same as "smoothed".
+        closure: How life tables go on above the last fitted age. "paper" is a logistic curve
+            through the 21 oldest rates. "converging" suits today's mortality, and is uncertain.
         name: A short name for results.
         description: One line on what the model is for.
     """
@@ -55,8 +62,10 @@ class Model(Component, abstract=True):
     counts: Counts = Poisson()
     likelihood: Literal["pseudo", "exact"] = "pseudo"
     misfit: Misfit | None = None
+    reference: Reference | None = None
     shocks: Shocks | None = None
     jump_off: str = "model"
+    closure: str = added("paper")
     name: str = ""
     description: str = ""
 
@@ -70,6 +79,8 @@ class Model(Component, abstract=True):
             _require_part("background", law, Baseline, "Constant", "constant")
         if self.misfit is not None:
             _require_part("misfit", self.misfit, Misfit, "Misfit", "misfit")
+        if self.reference is not None:
+            _require_part("reference", self.reference, Reference, "Reference", "reference")
         if self.shocks is not None:
             _require_part("shocks", self.shocks, Shocks, "Shocks", "shocks")
         if isinstance(self.counts, Binomial) and isinstance(self.baseline, Logistic):
@@ -80,6 +91,7 @@ class Model(Component, abstract=True):
         require_choice("selection", self.selection, SELECTIONS, ModelError)
         require_choice("likelihood", self.likelihood, ("pseudo", "exact"), ModelError)
         require_choice("jump_off", self.jump_off, JUMP_OFFS, ModelError)
+        require_choice("closure", self.closure, CLOSURES, ModelError)
         require_type("name", self.name, str, "text")
         require_type("description", self.description, str, "text")
 
@@ -104,6 +116,17 @@ class Model(Component, abstract=True):
         variance = getattr(self.frailty, "variance", None)
         return variance if isinstance(variance, ForecastSkill) else None
 
+    @property
+    def spread(self) -> Spread | None:
+        """The misfit process, if it is a `Spread` and so forecasts by a long-term rate."""
+        return self.misfit if isinstance(self.misfit, Spread) else None
+
+    @property
+    def usual_ages(self) -> tuple[int, int]:
+        """The ages fitted by default: the baseline's, and on to 100 with a `Spread`."""
+        first, last = self.baseline.usual_ages
+        return first, max(last, 100) if self.spread else last
+
     def with_frailty_variance(self, variance: float) -> Self:
         """Return a copy whose frailty variance is fixed at this value."""
         if self.frailty is None:
@@ -124,10 +147,10 @@ class Model(Component, abstract=True):
         if self.frailty is not None:
             parts |= {"frailty": repr(self.frailty), "selection": self.selection}
             parts["likelihood"] = self.likelihood
-        for name in ("background", "counts", "misfit", "shocks"):
+        for name in ("background", "counts", "misfit", "reference", "shocks"):
             if getattr(self, name) is not None:
                 parts[name] = repr(getattr(self, name))
-        return parts | {"jump_off": self.jump_off}
+        return parts | {"jump_off": self.jump_off, "closure": self.closure}
 
     def to_pymc(self, data: MortalityData, *, history: MortalityData | None = None) -> Any:
         """Return the `pymc.Model` of these data, to inspect, extend or draw from its prior.
@@ -187,6 +210,8 @@ class Model(Component, abstract=True):
     def _tables(self) -> dict[str, dict[str, str]]:
         parts = (self.baseline, self.backgrounds, self.frailty, self.counts)
         written = formula_and_priors(*parts, self.selection, self.likelihood)
+        if self.spread is not None:
+            written["Forecast, h years after the last fitted year T"] = self.spread.formula()
         return {f"Model {self.name}".rstrip(): self.describe(), **written}
 
 

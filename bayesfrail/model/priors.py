@@ -55,6 +55,10 @@ class Prior(Component, abstract=True):
 
         return self._scipy(stats)
 
+    def quantile(self, probability: Any) -> Any:
+        """Return the value below which the prior has this probability, elementwise."""
+        return self.to_scipy().ppf(probability)
+
     def _scipy(self, stats: Any) -> Any:
         raise NotImplementedError
 
@@ -139,6 +143,12 @@ class LogNormal(Prior):
     def centre(self) -> float:
         """The median."""
         return float(np.exp(self.mu))
+
+    def quantile(self, probability: Any) -> Any:
+        """Return the quantile without SciPy's distributions, which are slow to import."""
+        from scipy import special
+
+        return np.exp(special.ndtri(probability) * self.sigma) * self.centre
 
     def _scipy(self, stats: Any) -> Any:
         return stats.lognorm(self.sigma, scale=self.centre)

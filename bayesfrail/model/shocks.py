@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bayesfrail.data.count_table import bands_of
-from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.data.mortality_data import THINNED, MortalityData
 from bayesfrail.errors import ModelError
 from bayesfrail.model import year_weights
-from bayesfrail.model.component import Component, FrozenMap, require_type
+from bayesfrail.model.component import Component, FrozenMap, added, require_type
 
 ONSET = 3.5
 """A shock begins with a rise of this many standard deviations of the ordinary change."""
@@ -18,6 +18,7 @@ ONSET = 3.5
 RETURN = 1.5
 """It ends when mortality is back within this many standard deviations of its trend."""
 
+PANDEMIC_YEARS = (2020, 2021, 2022)
 RISE_YEARS = 3
 LONGEST = 6
 LEAST_VOLATILITY = 0.015
@@ -38,12 +39,14 @@ class Shocks(Component):
         weights: What multiplies each listed year's log-likelihood, from 0 to 1, as in
             `{2020: 0, 2022: 0.25}`; or such a table for a population or a sex, as in
             `{"male": {2020: 0}}`. A weight of 0 makes a shock year. A weight overrides `years` and
-            `detect` for its year.
+            `detect` for its year, and `pandemic` too.
+        pandemic: Whether to leave out 2020 to 2022 in real data, or in data thinned from it.
     """
 
     years: tuple[int, ...] = ()
     detect: bool = True
     weights: year_weights.Weights | None = None
+    pandemic: bool = added(False)
 
     def check(self) -> None:
         """Require whole years and weights from 0 to 1, and put them in order."""
@@ -54,19 +57,25 @@ class Shocks(Component):
             )
         object.__setattr__(self, "years", tuple(sorted({int(year) for year in years})))
         require_type("detect", self.detect, bool, "true or false")
+        require_type("pandemic", self.pandemic, bool, "true or false")
         weights = None if self.weights is None else year_weights.checked(self.weights)
         object.__setattr__(self, "weights", FrozenMap(weights) if weights else None)
 
     def with_years(self, years: Iterable[int]) -> Self:
         """Return a copy that also leaves these years out, whatever weights they had."""
-        added = self.replace(years=tuple(years)).years
-        weights = year_weights.without(self.weights or {}, set(added))
-        return self.replace(years=(*self.years, *added), weights=weights)
+        new = self.replace(years=tuple(years)).years
+        weights = year_weights.without(self.weights or {}, set(new))
+        return self.replace(years=(*self.years, *new), weights=weights)
 
     def with_weights(self, weights: year_weights.Weights) -> Self:
         """Return a copy that also has these weights."""
         new = year_weights.checked(weights)
         return self.replace(weights=year_weights.merged(self.weights or {}, new))
+
+    def pandemic_years(self, data: MortalityData) -> tuple[int, ...]:
+        """Return the window's years that `pandemic` applies to. Not part of the stable API."""
+        real = not data.simulated or THINNED in data.label
+        return tuple(y for y in PANDEMIC_YEARS if self.pandemic and real and y in data.years)
 
     def weights_in(self, data: MortalityData) -> np.ndarray:
         """Return the weight of each year of this window, (population, year); 0 for a shock.
@@ -74,6 +83,9 @@ class Shocks(Component):
         The years of a period all take the least of their weights.
         """
         out = {*self.years, *(find_shocks(data) if self.detect else ())}
+        pandemic = set(bands_of(data)[0].whole(self.pandemic_years(data)))
+        if len(set(data.years[_has_data(data)].tolist()) - out - pandemic) >= FEWEST_LEFT:
+            out |= pandemic
         weights = np.array(
             [
                 [own.get(year, float(year not in out)) for year in data.years.tolist()]

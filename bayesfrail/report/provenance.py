@@ -3,6 +3,7 @@
 from bayesfrail.data.display import window_span
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.fitting.storage import package_versions
+from bayesfrail.forecasting.views import VIEWS
 from bayesfrail.report.summary import Summary
 from bayesfrail.report.trust_checks import METHODS
 from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE
@@ -123,12 +124,18 @@ def rerun(summary: Summary) -> str:
     flat = len(set(curve.rates)) == 1
     interest = curve.rates[0] if flat else dict(zip(curve.terms, curve.rates, strict=True))
     portfolio = f", portfolio={assumptions.portfolio.name!r}" if assumptions.portfolio else ""
+    given = {name: view for name in VIEWS if (view := getattr(paths, name)) is not None}
+    views = "".join(
+        f", {name}={'bf.priors.' * (not isinstance(view, float))}{view!r}"
+        for name, view in given.items()
+    )
     return (
         "# data: the files, years and ages listed; model.toml: the model file shown\n"
         f"fit = bf.fit(bf.Model.load('model.toml'), data, {arguments}"
         f"{', history=history' * (fit.history is not None)})\n"
         f"forecast = bf.forecast(fit, {paths.horizon}, seed={paths.seed}, "
-        f"samples={forecast.samples}, jump_off={paths.jump_off!r}, noise={tuple(paths.noise)})\n"
+        f"samples={forecast.samples}, jump_off={paths.jump_off!r}, "
+        f"noise={tuple(paths.noise)}{views})\n"
         f"summary = bf.summarise(forecast, ages={ages}, level={assumptions.level}, "
         f"interest={interest}{portfolio})"
     )

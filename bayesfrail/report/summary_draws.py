@@ -60,13 +60,12 @@ def period_expectancies(
     forecast: Forecast, ages: tuple[int, ...], end: int, convention: str = "paper"
 ) -> dict[str, xr.DataArray]:
     """Return period life expectancies (..., year, age), observed, fitted, forecast and central."""
-    data = forecast.fit.data
     fitted = decomposition.fitted_rates(decomposition.thinned(forecast.paths, FITTED_DRAWS))
     sources = {
         "observed": forecast.observed,
-        "fitted": tables_like(data, fitted),
+        "fitted": tables_like(forecast.fit, fitted),
         "forecast": forecast,
-        "central": tables_like(data, forecast.central),
+        "central": tables_like(forecast.fit, forecast.central),
     }
     return {
         name: tables.life_expectancy(ages, max_age=end, convention=convention)

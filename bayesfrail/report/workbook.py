@@ -56,7 +56,7 @@ def write_workbook(
 
 
 def _projected(summary: Summary) -> pd.DataFrame:
-    tables = tables_like(summary.forecast.fit.data, summary.forecast.central)
+    tables = tables_like(summary.forecast.fit, summary.forecast.central)
     with warnings.catch_warnings(action="ignore", category=ForecastWarning):
         dying = tables.death_probabilities(max_age=summary.assumptions.end)
     each = {name: one.to_pandas().T for name, one in by_population(dying)}

@@ -4,40 +4,51 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from bayesfrail.simulate.closure import BASE_AGES, LOWEST_LAST_AGE, OLDEST_AGE, close_rates
-from bayesfrail.simulate.rate_arrays import along_age, in_blocks, span, values_by_age
-from bayesfrail.valuation.life_table import alive_from
+from bayesfrail.simulate.closure import (
+    BASE_AGES,
+    LOWEST_LAST_AGE,
+    OLDEST_AGE,
+    close_rates,
+    meeting_slope,
+)
+from bayesfrail.simulate.rate_arrays import along_age, span, values_by_age
 
 OPEN_SLOPE = 0.11
 """The yearly rise of the logit of the death rate inside an open age group."""
 
 _FEWEST_DEATHS = 10
+_OLDEST_CONVERGING = 100
+_SLOPES = (0.05, 0.25)
 
 
-def spread_open_group(rates: xr.DataArray, max_age: int) -> xr.DataArray:
+def spread_open_group(rates: xr.DataArray, max_age: int, closure: str = "paper") -> xr.DataArray:
     """Return `rates` (..., age) to `max_age`, with their last age, an open group, split by age.
 
     The group's rate m says that its members live a further 1 / m years. They get the logistic
-    curve of slope `OPEN_SLOPE` that has this life expectancy, or m itself if none has.
+    curve of slope `OPEN_SLOPE` that has this life expectancy, or m itself if none has. With the
+    "converging" `closure`, a group from age 100 or below takes the slope to where populations meet.
     """
     first, last = span(rates, "age")
     levels = np.linspace(-9.0, 5.0, 1401)
-    curves = expit(levels[:, None] + OPEN_SLOPE * np.arange(OLDEST_AGE + 50 - last))
+    slopes = np.full(len(levels), OPEN_SLOPE)
+    if closure != "paper" and last <= _OLDEST_CONVERGING:
+        slopes = np.clip(meeting_slope(last, levels), *_SLOPES)
+    curves = expit(levels[:, None] + slopes[:, None] * np.arange(OLDEST_AGE + 50 - last))
     dying = -np.expm1(-curves)
-    crude = 1 / (alive_from(dying)[:, :-1] * dying / curves).sum(axis=-1)
-    steps = OPEN_SLOPE * np.arange(max_age - last + 1)
-
-    def spread(block: xr.DataArray) -> xr.DataArray:
-        given = values_by_age(block)
-        group = given[..., -1:]
-        single = expit(np.interp(group, crude, levels) + steps)
-        single = np.where((group >= crude[0]) & (group <= crude[-1]), single, group)
-        return along_age(block, np.concatenate([given[..., :-1], single], axis=-1), first)
-
-    return in_blocks(rates, spread).rename(rates.name)
+    alive = np.exp(curves - np.cumsum(curves, axis=-1))
+    crude = 1 / (alive * dying / curves).sum(axis=-1)
+    given = values_by_age(rates)
+    group = given[..., -1:]
+    level, slope = (np.interp(group, crude, line) for line in (levels, slopes))
+    single = expit(level + slope * np.arange(max_age - last + 1))
+    single = np.where((group >= crude[0]) & (group <= crude[-1]), single, group)
+    split = np.concatenate([given[..., :-1], single], axis=-1)
+    return along_age(rates, split, first).rename(rates.name)
 
 
-def close_observed(rates: xr.DataArray, exposure: xr.DataArray, max_age: int) -> xr.DataArray:
+def close_observed(
+    rates: xr.DataArray, exposure: xr.DataArray, max_age: int, closure: str = "paper"
+) -> xr.DataArray:
     """Return `close_rates` of observed `rates` (..., age), with the gaps at the oldest ages filled.
 
     Few lives leave zero rates, which have no logit, and cells without exposure. Where that leaves
@@ -45,7 +56,7 @@ def close_observed(rates: xr.DataArray, exposure: xr.DataArray, max_age: int) ->
     fitted to the year's deaths by Poisson likelihood. A year with under ten such deaths stays NaN.
     """
     first, last = span(rates, "age")
-    closed = close_rates(rates, max_age)
+    closed = close_rates(rates, max_age, closure)
     values, ages = values_by_age(closed).copy(), closed["age"].to_numpy()
     gaps = (np.isnan(values) | ((values == 0) & (ages == max_age))) & (ages >= LOWEST_LAST_AGE)
     base = slice(max(first, min(LOWEST_LAST_AGE, last - BASE_AGES + 1)), None)

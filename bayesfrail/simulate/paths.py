@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -13,11 +13,13 @@ from threadpoolctl import ThreadpoolController
 
 from bayesfrail.model.dynamics.base import Noise
 from bayesfrail.model.frailty_recursion import future_indices
-from bayesfrail.model.parameters import Grid, Values
+from bayesfrail.model.parameters import Grid, Setting, Values
 from bayesfrail.model.rate_formula import Parts, RateFormula
 from bayesfrail.parallel import on_threads
 from bayesfrail.simulate.blocks import block_rows
-from bayesfrail.simulate.projections import MisfitProjection, Projection
+from bayesfrail.simulate.excess_mortality import fading_excess
+from bayesfrail.simulate.projections import MisfitProjection, Projection, Recipe
+from bayesfrail.simulate.reference_projection import ReferenceProjection
 
 _PATHS_PER_STREAM = 125
 _DRAWS_IN_CENTRAL = 1000
@@ -32,7 +34,9 @@ def choose_projection(
 ) -> Projection:
     """Return the kind of projection that the model asks for. `Projection` has the arguments."""
     kind = Projection if formula.model.misfit is None else MisfitProjection
-    return kind(formula, draws, rates, misfit_scales)
+    return (ReferenceProjection if formula.model.spread else kind)(
+        formula, draws, rates, misfit_scales
+    )
 
 
 def noise_source(seed: int, name: str, active: bool = True) -> Noise:
@@ -70,6 +74,9 @@ class Paths:
     seed: int
     noise: Collection[str]
     jump_off: str
+    _: KW_ONLY
+    long_term_rate: Setting | None = None
+    excess_half_life: float | None = None
 
     @property
     def formula(self) -> RateFormula:
@@ -101,6 +108,21 @@ class Paths:
             lambda name: noise_source(self.seed, name, "process" in self.noise),
         )
 
+    @cached_property
+    def excess(self) -> np.ndarray | None:
+        """What fading excess mortality adds to the log rates, (population, year, age); or None."""
+        if self.excess_half_life is None:
+            return None
+        ordinary = replace(self, horizon=1, jump_off="smoothed", excess_half_life=None).central()
+        ends = self.projection.smoothed, np.log(ordinary.values).reshape(-1, len(self.grid.ages))
+        return fading_excess(self.formula, *ends, self.excess_half_life, self.horizon)
+
+    @cached_property
+    def closure_scores(self) -> np.ndarray:
+        """Each path's error in the slope of the closure, in standard deviations, (sample,)."""
+        noise = noise_source(self.seed, "@closure", "misfit" in self.noise)
+        return noise((self.draws.sizes["sample"],))
+
     def parts(self) -> Iterator[tuple[slice, Parts]]:
         """Yield samples in blocks, and the pieces of their future rates."""
         return ((rows, self._parts(rows)) for rows in self._rows)
@@ -125,7 +147,7 @@ class Paths:
             cells[rows] = self._parts(rows).rate
 
         _on_threads(fill, self._rows)
-        return self.formula.label_cells(cells, "rate", ("sample",), self.grid)
+        return self._labelled(cells, ("sample",))
 
     def central(self) -> xr.DataArray:
         """Return the geometric mean over the draws of the rates without noise, (..., year, age)."""
@@ -133,7 +155,13 @@ class Paths:
         quiet = replace(self, draws=self.draws.isel(sample=slice(None, None, stride)), noise=())
         totals = _on_threads(lambda rows: quiet._parts(rows).log_rate.sum(axis=0), quiet._rows)
         cells = np.exp(sum(totals) / quiet.draws.sizes["sample"])
-        return self.formula.label_cells(cells, "rate", grid=self.grid)
+        return self._labelled(cells, ())
+
+    def _labelled(self, cells: np.ndarray, leading: tuple[str, ...]) -> xr.DataArray:
+        """Label future rates. They name any closure but the paper's, for `LifeTables` to use."""
+        rates = self.formula.label_cells(cells, "rate", leading, self.grid)
+        closure = self.formula.model.closure
+        return rates if closure == "paper" else rates.assign_attrs(closure=closure)
 
     @cached_property
     def _rows(self) -> list[slice]:
@@ -147,14 +175,14 @@ class Paths:
     def _parts(self, rows: slice) -> Parts:
         now = {name: value[rows] for name, value in self.values.items()}
         later = now | {name: value[rows] for name, value in self.indices.items()}
-        seed = [self.seed, zlib.crc32(b"@misfit"), rows.start] if "misfit" in self.noise else None
-        parts, start = self.projection.future(now, later, self.grid, self.jump_off, seed)
-        if start is None:
-            return parts
-        shift = self._jump_off(now) - start
-        if parts.log_adjustment is not None:
-            shift = parts.log_adjustment + shift
-        return parts._replace(log_adjustment=shift)
+        sources = {*self.noise, "drift"} if "process" in self.noise else self.noise
+        seeds = {name: [self.seed, zlib.crc32(f"@{name}".encode()), rows.start] for name in sources}
+        recipe = Recipe(self.jump_off, seeds, self.long_term_rate)
+        parts, start = self.projection.future(now, later, self.grid, recipe)
+        shifts = [parts.log_adjustment, self.excess]
+        shifts.append(None if start is None else self._jump_off(now) - start)
+        given = [shift for shift in shifts if shift is not None]
+        return parts._replace(log_adjustment=sum(given[1:], given[0]) if given else None)
 
     def _jump_off(self, values: Values) -> np.ndarray:
         """Return the log rates of the last counted year from which these draws' paths go on."""

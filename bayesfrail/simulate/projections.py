@@ -8,11 +8,25 @@ import xarray as xr
 
 from bayesfrail.model.frailty_recursion import future_rates, own_rates
 from bayesfrail.model.misfit.conditioning import ConditionedMisfit
-from bayesfrail.model.parameters import Grid, Values
+from bayesfrail.model.parameters import Grid, Setting, Values
 from bayesfrail.model.rate_formula import Parts, RateFormula
 from bayesfrail.simulate.blocks import spaced
 
 _DRAWS_IN_RESIDUALS = 50
+
+
+class Recipe(NamedTuple):
+    """What is asked of one block of paths.
+
+    Attributes:
+        jump_off: Where the paths start.
+        seeds: The block's own seed for each source of noise that is switched on.
+        long_term_rate: What replaces the learned long-term rate, if anything.
+    """
+
+    jump_off: str
+    seeds: Mapping[str, list[int]]
+    long_term_rate: Setting | None
 
 
 class Future(NamedTuple):
@@ -24,6 +38,12 @@ class Future(NamedTuple):
 
     parts: Parts
     start: np.ndarray | None
+
+
+def few_draws(draws: xr.Dataset) -> Values:
+    """Return enough evenly spaced draws to take means over, each (sample, ...)."""
+    chosen = spaced(draws.sizes["sample"], min(draws.sizes["sample"], _DRAWS_IN_RESIDUALS))
+    return {str(name): variable.values[chosen] for name, variable in draws.items()}
 
 
 class Projection:
@@ -47,10 +67,8 @@ class Projection:
         misfit_scales: Mapping[str, float] | None = None,
     ) -> None:
         self.formula, self.samples = formula, draws.sizes["sample"]
-        chosen = spaced(self.samples, min(self.samples, _DRAWS_IN_RESIDUALS))
-        few = {str(name): variable.values[chosen] for name, variable in draws.items()}
         rates = rates.reshape(formula.grid.shape)
-        self.misfit = ConditionedMisfit(formula, few, rates, misfit_scales)
+        self.misfit = ConditionedMisfit(formula, few_draws(draws), rates, misfit_scales)
 
     @property
     def smoothed(self) -> np.ndarray:
@@ -61,18 +79,15 @@ class Projection:
         """Return the scalars of future deaths, to broadcast over (sample, ..., year, age)."""
         return self.formula.count_values(values)
 
-    def future(
-        self, now: Values, later: Values, grid: Grid, jump_off: str, seed: list[int] | None
-    ) -> Future:
+    def future(self, now: Values, later: Values, grid: Grid, recipe: Recipe) -> Future:
         """Return the rates of a block of draws over a future grid, before the jump-off.
 
         `now` holds the parameters in the window, and `later` the same with the future indices.
-        `seed` is the block's own, or None for no noise of the projection's own.
         """
         formula = self.formula
         ending = formula.last_year(now) if formula.model.frailty else None
         parts = future_rates(formula, later, grid, ending)
-        if jump_off == "model":
+        if recipe.jump_off == "model":
             return Future(parts, None)
         # Along cohorts the recursion carries on from the fitted rates; within periods it does not.
         by_period = formula.model.selection == "period"
@@ -100,14 +115,15 @@ class MisfitProjection(Projection):
             p["dispersion"] = np.minimum(p["dispersion"], self.misfit.scales["scatter"] ** 2)
         return p
 
-    def future(
-        self, now: Values, later: Values, grid: Grid, jump_off: str, seed: list[int] | None
-    ) -> Future:
+    def future(self, now: Values, later: Values, grid: Grid, recipe: Recipe) -> Future:
         """Return the rates of a block of draws, which set out from smoothed rates."""
         misfit, trend = self.misfit, self.misfit.trend(now)
         window = trend.rates()
         parts = future_rates(self.formula, later, grid, window.ending, trend.tilt(grid))
         log_rates = window.parts.log_rate
-        last, onward = misfit.run(misfit.states(log_rates), len(grid.years), seed)
-        start = None if jump_off in ("model", "smoothed") else self.last_counted(log_rates) + last
+        last, onward = misfit.run(
+            misfit.states(log_rates), len(grid.years), recipe.seeds.get("misfit")
+        )
+        own_start = recipe.jump_off in ("model", "smoothed")
+        start = None if own_start else self.last_counted(log_rates) + last
         return Future(parts._replace(log_adjustment=onward), start)

@@ -8,6 +8,7 @@ import xarray as xr
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.errors import ArgumentError, require_choice
 from bayesfrail.fitting.result import Fit
+from bayesfrail.model.model import CLOSURES
 from bayesfrail.simulate.closure import BASE_AGES, close_rates
 from bayesfrail.simulate.closure_of_observed import close_observed, spread_open_group
 from bayesfrail.simulate.rate_arrays import span, values_by_age
@@ -23,6 +24,9 @@ class LifeTables(Scenarios):
             or any death rates (..., year, age), such as `forecast.central`.
         sex: "male", "female" or "total", for bare rates. It matters at age 0 only.
         open_age: The last age of bare rates, if it stands for that age and all above it.
+        closure: How rates go on above their last age: "paper" or "converging", as in `Model`. By
+            default data converge, a fit and a forecast's rates follow their model, and other
+            rates follow the paper.
 
     Cohorts end with the rates: by default only those that are complete are given.
     `forecast.observed` and `forecast.fitted` follow the others into the forecast.
@@ -34,7 +38,14 @@ class LifeTables(Scenarios):
         *,
         sex: str | None = None,
         open_age: int | None = None,
+        closure: str | None = None,
     ) -> None:
+        if isinstance(source, Fit | MortalityData):
+            usual = source.model.closure if isinstance(source, Fit) else "converging"
+        else:
+            usual = getattr(source, "attrs", {}).get("closure", "paper")
+        self._closure = usual if closure is None else closure
+        require_choice("closure", self._closure, CLOSURES)
         self._exposure = source.exposure if isinstance(source, MortalityData) else None
         self._future: Scenarios | None = None
         if isinstance(source, Fit | MortalityData):
@@ -101,8 +112,8 @@ class LifeTables(Scenarios):
         grouped = self._open_age is not None and top - open_end >= oldest
         if self._exposure is not None:
             exposure = self._exposure.sel(year=rates["year"], age=rates["age"])
-            rates = close_observed(rates, exposure, oldest if grouped else top)
-        return spread_open_group(rates, top) if grouped else close_rates(rates, top)
+            rates = close_observed(rates, exposure, oldest if grouped else top, self._closure)
+        return (spread_open_group if grouped else close_rates)(rates, top, self._closure)
 
     def _over_paths(self, function: Callable[[slice], xr.DataArray], cells: int) -> xr.DataArray:
         found = super()._over_paths(function, cells)
@@ -119,9 +130,11 @@ class LifeTables(Scenarios):
 
 
 def tables_like(
-    data: MortalityData, source: MortalityData | xr.DataArray, future: Scenarios | None = None
+    fit: Fit, source: MortalityData | xr.DataArray, future: Scenarios | None = None
 ) -> LifeTables:
-    """Return the tables of `source`, rates of the people in `data`, which run on into `future`."""
-    tables = LifeTables(source, sex=data.sex, open_age=data.open_age)
+    """Return the tables of `source`, rates of the people in a fit, which run on into `future`."""
+    tables = LifeTables(
+        source, sex=fit.data.sex, open_age=fit.data.open_age, closure=fit.model.closure
+    )
     tables._future = future
     return tables

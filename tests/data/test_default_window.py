@@ -8,7 +8,7 @@ import bayesfrail as bf
 
 
 def meant_for(*ages):
-    return SimpleNamespace(baseline=SimpleNamespace(usual_ages=ages))
+    return SimpleNamespace(usual_ages=ages)
 
 
 def with_cell(data, deaths, exposure, **where):

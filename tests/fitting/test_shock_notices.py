@@ -46,8 +46,8 @@ def test_the_pandemic_is_not_projected(hmd, sex):
         return paths.life_expectancy(65).sel(year=2040).item()
 
     with pytest.warns(bf.ShockWarning, match="2020-2021 looks like a passing shock"):
-        handled = life_expectancy("recommended", 2021)
+        handled = life_expectancy("lee-carter-misfit", 2021)
     with pytest.warns(bf.ShockWarning, match="carries that on"):
-        ignored = life_expectancy(bf.preset("recommended", shocks=None), 2021)
-    before = life_expectancy("recommended", 2019)
+        ignored = life_expectancy(bf.preset("lee-carter-misfit", shocks=None), 2021)
+    before = life_expectancy("lee-carter-misfit", 2019)
     assert abs(handled - before) < 0.5 < before - ignored

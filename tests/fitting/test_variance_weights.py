@@ -62,7 +62,7 @@ def test_a_window_too_short_for_a_back_test_says_so():
     assert "its prior alone" in str(fit)
 
 
-def test_sparse_data_leaves_recommended_near_its_prior():
+def test_sparse_data_leaves_the_variance_near_its_prior():
     sparse = bf.example_data().select(years=(1995, 2015), ages=(10, 90)).thin(0.02, seed=0)
-    weights = weigh(RateFormula(bf.preset("recommended"), sparse))
+    weights = weigh(RateFormula(bf.preset("lee-carter-misfit"), sparse))
     assert abs(weights.weight - weights.prior).sum() / 2 < 0.2

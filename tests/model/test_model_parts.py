@@ -20,11 +20,15 @@ def test_every_setting_survives_toml():
     assert model.with_frailty_variance(0.5).frailty == bf.InverseGaussian(0.5)
 
 
-@pytest.mark.parametrize("name", [name for name in bf.presets() if name.startswith(("lee", "mak"))])
+PAPERS = {name for name in bf.presets() if name.startswith(("lee", "mak"))} - {"lee-carter-misfit"}
+
+
+@pytest.mark.parametrize("name", sorted(PAPERS))
 def test_the_papers_presets_have_none_of_them(name):
     model = bf.preset(name)
     assert (model.counts, model.misfit, model.shocks) == (bf.Poisson(), None, None)
     assert (model.skill, model.jump_off) == (None, "model")
+    assert (model.reference, model.closure) == (None, "paper")
 
 
 @pytest.mark.parametrize(

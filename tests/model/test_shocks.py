@@ -43,7 +43,7 @@ def test_named_years_add_to_a_models_own():
     assert bf.preset("lee-carter").with_shock_years([2021, 2020]).shocks == bf.Shocks(
         (2020, 2021), detect=False
     )
-    both = bf.preset("recommended").with_shock_years([1995, 1800]).shocks
+    both = bf.preset("lee-carter-misfit").with_shock_years([1995, 1800]).shocks
     assert both.years_in(population({2005: 0.2})) == (1995, 2005)
 
 

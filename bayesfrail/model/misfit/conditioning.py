@@ -1,20 +1,35 @@
 """The misfit given a window of data: its residuals there, and its paths from there on."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayesfrail.model.misfit.scales import estimate_scales
-from bayesfrail.model.misfit.settings import SCALES, Misfit
+from bayesfrail.model.misfit.settings import Misfit
 from bayesfrail.model.misfit.state_space import StateSpace
 from bayesfrail.model.misfit.trend import Trend, common_trend
 from bayesfrail.model.parameters import Values
-from bayesfrail.model.priors import Prior
 from bayesfrail.model.rate_formula import RateFormula
 
 _LINEAR_BELOW = 20.0
 _FEWEST_EXPECTED = 1e-6
+
+
+def observed_log_rates(
+    deaths: np.ndarray, exposure: np.ndarray, weights: np.ndarray, rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return observed log rates and their sampling variances, which are inf without data.
+
+    Where deaths are few the logarithm turns linear about the smooth `rates`, so as to stay finite
+    and unbiased.
+    """
+    used = rates * exposure > _FEWEST_EXPECTED
+    expected = np.where(used, rates * exposure, 1.0)
+    padded = expected + _LINEAR_BELOW
+    ratio = padded / expected * np.log((deaths + _LINEAR_BELOW) / padded) + 0.5 / padded
+    with np.errstate(divide="ignore"):
+        return np.log(np.where(used, rates, 1.0)) + ratio, 1 / (used * weights * expected)
 
 
 class ConditionedMisfit:
@@ -42,27 +57,18 @@ class ConditionedMisfit:
         self._last = formula.observation.last_counted
         self._years = np.s_[..., : self._last + 1, :]
         rates = np.nan_to_num(rates)
-        deaths, exposure, weights, rates = (
-            cells[self._years] for cells in (*formula.observation.single_cells(rates), rates)
-        )
-        self._used = rates * exposure > _FEWEST_EXPECTED
-        expected = np.where(self._used, rates * exposure, 1.0)
-        # The log of observed over expected deaths, which turns linear where they are few so as to
-        # stay finite and unbiased.
-        padded = expected + _LINEAR_BELOW
-        ratio = padded / expected * np.log((deaths + _LINEAR_BELOW) / padded) + 0.5 / padded
-        self._log_rates = np.log(np.where(self._used, rates, 1.0)) + ratio
-        with np.errstate(divide="ignore"):
-            self._variances = 1 / (self._used * weights * expected)
+        cells = (*formula.observation.single_cells(rates), rates)
+        self._log_rates, self._variances = observed_log_rates(*(c[self._years] for c in cells))
+        self._used = np.isfinite(self._variances)
 
     @cached_property
     def scales(self) -> dict[str, float]:
         """Each of `SCALES`: fixed by the model, given, or estimated from the residuals."""
-        if (given := self._given_scales) is not None:
-            estimated = [name for name in SCALES if isinstance(getattr(self.misfit, name), Prior)]
-            return self.misfit.typical_scales() | {name: given[name] for name in estimated}
+        if self._given_scales is not None:
+            return self.misfit.scales_with(self._given_scales)
         residuals = self.residuals(self._trend_log_rates()).mean(axis=0)
-        return estimate_scales(self.misfit, self.formula.grid.ages, residuals, self._variances)
+        space_at = partial(StateSpace, self.misfit, ages=self.formula.grid.ages)
+        return estimate_scales(self.misfit, space_at, residuals, self._variances)
 
     @cached_property
     def space(self) -> StateSpace:

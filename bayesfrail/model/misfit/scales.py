@@ -1,9 +1,11 @@
 """The misfit's scales, estimated from a window's residuals."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from bayesfrail.model.misfit.kalman_filter import KalmanFilter
 from bayesfrail.model.misfit.settings import SCALES, Misfit
-from bayesfrail.model.misfit.state_space import StateSpace
 from bayesfrail.model.priors import Prior
 
 _MOST_STEPS = 12
@@ -13,24 +15,28 @@ _FURTHEST = 6.0
 
 
 def estimate_scales(
-    misfit: Misfit, ages: np.ndarray, residuals: np.ndarray, variances: np.ndarray
+    misfit: Misfit,
+    space_at: Callable[[dict[str, float]], KalmanFilter],
+    residuals: np.ndarray,
+    variances: np.ndarray,
 ) -> dict[str, float]:
     """Return the scales at the posterior mode, which all populations share.
 
+    `space_at` gives the state space at any scales.
     `residuals` and their sampling `variances` are (population, year, age). Each scale is searched
     as the normal score of its prior, by Fisher scoring, until the next step would gain little.
     """
     from scipy import special
 
     fixed = misfit.typical_scales()
-    free = {n: p.to_scipy() for n in SCALES if isinstance(p := getattr(misfit, n), Prior)}
+    free = {n: p for n in SCALES if isinstance(p := getattr(misfit, n), Prior)}
 
     def scales(scores: np.ndarray) -> dict[str, float]:
         shares = zip(free.items(), special.ndtr(scores), strict=True)
-        return fixed | {name: float(prior.ppf(share)) for (name, prior), share in shares}
+        return fixed | {name: float(prior.quantile(share)) for (name, prior), share in shares}
 
     def errors(scores: np.ndarray) -> np.ndarray:
-        space = StateSpace(misfit, scales(scores), ages)
+        space = space_at(scales(scores))
         return np.hstack([space.errors(*pair) for pair in zip(residuals, variances, strict=True)])
 
     point = np.zeros(len(free))

@@ -1,5 +1,6 @@
 """The misfit process: what the fitted model misses in the log rates, and how that moves on."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
 
 import numpy as np
@@ -75,3 +76,9 @@ class Misfit(Component):
         """Return each of `SCALES`: its fixed value, or the centre of its prior."""
         settings = {name: getattr(self, name) for name in SCALES}
         return {name: float(getattr(s, "centre", s)) for name, s in settings.items()}
+
+    def scales_with(self, estimates: Mapping[str, float]) -> dict[str, float]:
+        """Return each of `SCALES`: its fixed value, or its estimate. Not part of the stable API."""
+        free = [name for name in SCALES if isinstance(getattr(self, name), priors.Prior)]
+        typical = self.typical_scales()
+        return typical | {name: estimates.get(name, typical[name]) for name in free}

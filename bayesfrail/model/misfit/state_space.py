@@ -1,17 +1,17 @@
-"""The misfit of one population as a linear Gaussian state space, and its Kalman filter.
+"""The misfit of one population as a linear Gaussian state space.
 
 The state has four parts: a level, what the ages' own trends have added up to, those trends, and
 a value for the cohort now at each age. The first three are weights of smooth functions of age.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import block_diag
 
 from bayesfrail.model import priors
+from bayesfrail.model.misfit.kalman_filter import Covariances, KalmanFilter
 from bayesfrail.model.misfit.settings import Misfit
 
 _SHAPES_PER_LENGTH = 2.5
@@ -21,40 +21,58 @@ _FIRST_LEVEL_VARIANCE = 0.1
 _MIDDLE_AGE, _AGE_SPAN = 45.0, 90.0
 
 
-@lru_cache(maxsize=16)
-def age_shapes(first: int, last: int, length: float) -> np.ndarray:
-    """Return functions of age (age, shape) whose standard normal mixtures are Matérn 3/2 curves.
+def age_correlation(ages: np.ndarray, length: float) -> np.ndarray:
+    """Return the Matérn 3/2 correlation (age, age), which is about a half at `length` years.
 
     Distances are stretched in childhood, where neighbouring ages have least in common.
     """
+    return priors.Smooth(length=length, roughness=1e-6).covariance(_places(ages))
+
+
+def _places(ages: np.ndarray) -> np.ndarray:
+    return ages + _CHILDHOOD * np.log1p(ages)
+
+
+def youth(ages: np.ndarray) -> np.ndarray:
+    """Return a column (age, 1) that falls from ½ at birth to −½ at age 90."""
+    return ((_MIDDLE_AGE - ages) / _AGE_SPAN)[:, None]
+
+
+def grown_up(ages: np.ndarray) -> np.ndarray:
+    """Return a column (age, 1) that rises from 0 to 1 as cohort effects form in childhood."""
+    return -np.expm1(-((ages[:, None] / _COHORTS_FORM) ** 2))
+
+
+@lru_cache(maxsize=16)
+def age_shapes(first: int, last: int, length: float) -> np.ndarray:
+    """Return functions of age (age, shape) whose standard normal mixtures have that correlation."""
     ages = np.arange(first, last + 1.0)
-    places = ages + _CHILDHOOD * np.log1p(ages)
-    smooth = priors.Smooth(length=length, roughness=1e-6)
-    variances, shapes = np.linalg.eigh(smooth.covariance(places))
-    count = min(len(ages), 3 + int(_SHAPES_PER_LENGTH * np.ptp(places) / length))
+    variances, shapes = np.linalg.eigh(age_correlation(ages, length))
+    count = min(len(ages), 3 + int(_SHAPES_PER_LENGTH * np.ptp(_places(ages)) / length))
     return (shapes * np.copysign(np.sqrt(np.abs(variances)), shapes[0]))[:, -count:]
 
 
-class Update(NamedTuple):
-    """One year of the filter, for the `ages` (positions) that have data.
+def cohort_covariances(
+    smooth_steps: np.ndarray, birth_year: float, fade: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the covariances (age, age) of the cohorts' yearly steps, and of where those lead.
 
-    With e the whitened forecast error, `whitener` @ (observed − predicted), the state's mean moves
-    by e @ `gain`. `covariance` is the state's after that year.
+    What a birth year has to itself is renewed as it fades, so it is as large at every age.
     """
+    renewed = np.where(np.arange(len(smooth_steps)), 1 - fade**2, 1.0)
+    steps = smooth_steps + np.diag(birth_year**2 * renewed)
+    cohorts = steps.copy()
+    for age in range(1, len(steps)):
+        cohorts[age, 1:] += fade**2 * cohorts[age - 1, :-1]
+    return steps, cohorts
 
-    ages: np.ndarray
-    whitener: np.ndarray
-    gain: np.ndarray
-    covariance: np.ndarray
 
-
-class StateSpace:
+class StateSpace(KalmanFilter):
     """The misfit at these ages and scales. States lie along the first axis of an array."""
 
     def __init__(self, misfit: Misfit, scales: Mapping[str, float], ages: np.ndarray) -> None:
         shapes = age_shapes(int(ages[0]), int(ages[-1]), misfit.length)
-        youth = ((_MIDDLE_AGE - ages) / _AGE_SPAN)[:, None]
-        tapered = shapes * np.exp(youth)
+        tapered = shapes * np.exp(youth(ages))
         self.ages, self.shapes = shapes.shape
         self.size = 3 * self.shapes + self.ages
         self.scatter = scales["scatter"]
@@ -62,9 +80,8 @@ class StateSpace:
         self._fade = 0.5 ** (1 / misfit.half_life)
         self._trend_fade = 0.5 ** (1 / misfit.trend_half_life)
         self._trend_step = scales["trend"] * np.sqrt(1 - self._trend_fade**2)
-        self._loadings = np.hstack([shapes * scales["age_gradient"] ** youth, tapered])
-        grown = -np.expm1(-((ages[:, None] / _COHORTS_FORM) ** 2))
-        self._cohort_steps = scales["cohort"] * tapered * grown
+        self._loadings = np.hstack([shapes * scales["age_gradient"] ** youth(ages), tapered])
+        self._cohort_steps = scales["cohort"] * tapered * grown_up(ages)
         self._shared = shapes.sum(axis=0) / np.linalg.norm(shapes.sum(axis=0))
         self._passing = scales["passing"] * shapes
 
@@ -94,46 +111,20 @@ class StateSpace:
         state[3 * n :] += self._cohort_steps @ cohort
         state[3 * n] += self._scales["birth_year"] * rng.standard_normal(state.shape[1])
 
-    def updates(self, variances: np.ndarray) -> Iterator[Update]:
-        """Yield each year's update, given the sampling variances (year, age); inf for no data."""
+    def covariances(self) -> Covariances:
+        """Return the covariances of the first state, of its steps, and of one year's deviations."""
         eye, cohort_steps = np.eye(self.shapes), self._cohort_steps @ self._cohort_steps.T
-        # What a birth year has to itself is renewed as it fades, so it is as large at every age.
-        renewed = np.where(np.arange(self.ages), 1 - self._fade**2, 1.0)
-        cohort_steps += np.diag(self._scales["birth_year"] ** 2 * renewed)
+        cohort_steps, cohorts = cohort_covariances(
+            cohort_steps, self._scales["birth_year"], self._fade
+        )
         steps = block_diag(
             self._scales["level"] ** 2 * eye, 0 * eye, self._trend_step**2 * eye, cohort_steps
         )
-        cohorts = cohort_steps.copy()
-        for age in range(1, self.ages):
-            cohorts[age, 1:] += self._fade**2 * cohorts[age - 1, :-1]
-        covariance = block_diag(
+        first = block_diag(
             _FIRST_LEVEL_VARIANCE * eye, 0 * eye, self._scales["trend"] ** 2 * eye, cohorts
         )
         passing = self._passing @ self._passing.T + self.scatter**2 * np.eye(self.ages)
-        for year, variance in enumerate(variances):
-            if year:
-                covariance = self.advance(self.advance(covariance).T) + steps
-            ages = np.flatnonzero(np.isfinite(variance))
-            shared = self.read(covariance)
-            total = self.read(shared.T) + passing + np.diag(variance)
-            if len(ages) < self.ages:
-                shared, total = shared[ages], total[np.ix_(ages, ages)]
-            whitener = total
-            if len(ages):
-                whitener = lapack.dtrtri(np.linalg.cholesky(total), lower=1)[0]
-            gain = whitener @ shared
-            covariance = covariance - gain.T @ gain
-            yield Update(ages, whitener, gain, covariance)
-
-    def errors(self, residuals: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each observed cell's forecast error given the cells before it, and its scale."""
-        state, whitened, scales = np.zeros(self.size), [], []
-        for residual, update in zip(residuals, self.updates(variances), strict=True):
-            whitened.append(update.whitener @ (residual - self.read(state))[update.ages])
-            scales.append(1 / update.whitener.diagonal())
-            state = self.advance(state + whitened[-1] @ update.gain)
-        scale = np.concatenate(scales)
-        return np.concatenate(whitened) * scale, scale
+        return Covariances(first, steps, passing)
 
     def conditioned(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what the window says of the last year's state.

@@ -86,6 +86,11 @@ def test_scales_are_recovered_and_fixed_ones_kept():
     cells = cells.reshape(12, years, len(ages))
     vague = dict.fromkeys(("level", "cohort", "passing", "scatter"), bf.priors.LogNormal(-5.5, 2))
     misfit = MISFIT.replace(**SCALES | vague)
-    found = estimate_scales(misfit, ages, cells, np.full(cells.shape, 0.005**2))
+    found = estimate_scales(
+        misfit,
+        lambda scales: StateSpace(misfit, scales, ages),
+        cells,
+        np.full(cells.shape, 0.005**2),
+    )
     assert found == pytest.approx(SCALES, rel=0.2)
     assert found["trend"] == SCALES["trend"]
