@@ -98,6 +98,7 @@ from .valuation.observed_and_fitted import LifeTables as LifeTables
 from .valuation.portfolio import Portfolio as Portfolio
 from .valuation.quantiles import quantiles as quantiles
 from .valuation.result import Valuation as Valuation
+from .valuation.scenarios import Scenarios as Scenarios
 
 __version__: str
 __all__: list[str]

@@ -53,7 +53,9 @@ def members(cls: type) -> Iterator[tuple[str, Any]]:
     for owner in cls.__mro__:
         for name, member in vars(owner).items() if "bayesfrail" in owner.__module__ else ():
             inherited = any(hasattr(base, name) for base in bases)
-            if name.startswith("_") or name in fields or inherited:
+            docs = (str(vars(base)[name].__doc__) for base in cls.__mro__ if name in vars(base))
+            unstable = any("stable API" in text for text in docs)
+            if name.startswith("_") or name in fields or inherited or unstable:
                 continue
             if inspect.getattr_static(cls, name) is not member:
                 continue
@@ -74,10 +76,7 @@ def rows(name: str, value: Any) -> Iterator[tuple[str, str]]:
         made_by_users = hasattr(value, "to_table") and name != "priors.Prior"
         yield f"**`{name}`**" + (f"`{arguments(value)}`" if made_by_users else ""), summary(value)
         if not made_by_users or name in ("Model", "Baseline", "Frailty", "LaplaceFrailty"):
-            described = ((label, summary(member)) for label, member in members(value))
-            yield from (
-                (f"`.{label}`", text) for label, text in described if "stable API" not in text
-            )
+            yield from ((f"`.{label}`", summary(member)) for label, member in members(value))
 
 
 def page() -> str:

@@ -111,6 +111,9 @@ def parse_columns(pairs: Sequence[str] | None) -> dict[str, str] | None:
     return columns or None
 
 
+_DATE_ORDER = ("--portfolio-option", "date_order")
+
+
 def parse_table_options(flag: str, pairs: Sequence[str] | None) -> dict[str, Any]:
     """Turn ['amount=Rente', 'ignore=Salary'] into keywords for reading a portfolio or a curve."""
     options: dict[str, Any] = {"columns": {}, "ignore": []}
@@ -120,7 +123,7 @@ def parse_table_options(flag: str, pairs: Sequence[str] | None) -> dict[str, Any
             raise ArgumentError(f"{flag} takes KEY=VALUE, as in ignore=HEADER, not {pair!r}.")
         if key == "ignore":
             options[key].append(value)
-        elif key in ("decimal", "encoding", "sheet"):
+        elif key in ("decimal", "encoding", "sheet") or (flag, key) == _DATE_ORDER:
             options[key] = value
         else:
             options["columns"][key] = value

@@ -89,8 +89,8 @@ def _check_rates(result: Forecast) -> None:
         '"nuts"), or forecast fewer years.'
     )
     cells = inclusive(*result.years[[0, -1]]), inclusive(*ages[[0, -1]])
-    largest = result.reduce(lambda rates: rates.max("year", skipna=False), *cells, open_end=True)
-    largest = largest.values.reshape(-1, len(ages)).max(axis=0)
+    by_path = result.reduce(lambda rates: rates.max("year", skipna=False), *cells, open_end=True)
+    largest = by_path.values.reshape(-1, len(ages)).max(axis=0)
     if not np.isfinite(largest).all():
         raise FitError(
             f"The forecast runs to rates that are not finite at age "

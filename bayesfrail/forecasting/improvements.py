@@ -17,22 +17,25 @@ from bayesfrail.valuation.path_blocks import inclusive
 from bayesfrail.valuation.quantiles import quantile_bands
 from bayesfrail.valuation.scenarios import Scenarios
 
+_STEPS = 5  # Years over which the early pace is taken, so that no one cohort sets it.
+
 
 def joined_past(paths: Paths, first_year: int) -> np.ndarray:
     """Return the fitted rates from `first_year` on, (sample, population, year, age).
 
     Each age is scaled to end at the level from which its path sets out. Otherwise the gap between
-    the fitted rates and the jump-off would count as one year's improvement.
+    the fitted rates and the jump-off would count as one year's improvement. Where there is such a
+    gap, the level is found by running the path without noise one year back, at its early pace.
     """
     grid, count = paths.formula.grid, paths.draws.sizes["sample"]
     skipped = first_year - int(grid.years[0])
     past = np.empty((count, grid.shape[0], len(grid.years) - skipped, len(grid.ages)))
     for rows in block_rows(count, int(np.prod(grid.shape))):
-        some = replace(paths, draws=paths.draws.isel(sample=rows), horizon=2, noise=())
+        some = replace(paths, draws=paths.draws.isel(sample=rows), horizon=_STEPS + 1, noise=())
         some = replace(some, excess_half_life=None)
         fitted = decomposition.fitted_rates(some).values.reshape(-1, *grid.shape)[:, :, skipped:]
-        first, second = np.moveaxis(some.block(slice(None)), 2, 0)
-        start = first * first / second
+        ahead = some.block(slice(None))
+        start = ahead[:, :, 0] * (ahead[:, :, 0] / ahead[:, :, -1]) ** (1 / _STEPS)
         if paths.jump_off in ("model", "fitted") and not paths.projection.has_own_noise:
             start = np.where(np.isnan(fitted[:, :, -1]), start, fitted[:, :, -1])
         steps = _from_nearest_age(fitted[:, :, :-1] / fitted[:, :, 1:])
@@ -76,7 +79,8 @@ def improvement_scale(
     ratios = (dying[:, 1:] / dying[:, :-1])[..., np.minimum(ages, oldest) - youngest]
     labels = {"year": np.arange(-ratios.shape[1], 0) + forecast.years[-1] + 1, "age": list(ages)}
     values = 1 - ratios ** taper(ages, oldest)
-    sexes = [standard_sex(one) for one in forecast.populations] or [forecast.sex]
+    sexes: list[str | None] = [standard_sex(one) for one in forecast.populations]
+    sexes = sexes or [forecast.sex]
     if population is None and sorted(map(str, sexes)) == ["female", "male"]:
         return ImprovementScale(xr.DataArray(values, {"sex": sexes, **labels}), None, name)
     place = place_of(forecast.populations, population, None)

@@ -49,8 +49,10 @@ class KeptRates:
             )
         horizon = int(years[-1] - grid.years[0] + 1)
         enough = max(horizon, self._paths.horizon)
-        if self._longest is not None and horizon <= self._longest.sizes["year"]:
-            return cells_of(self._longest, rows, years, first_age)
+        kept = self._longest
+        if kept is not None and horizon <= kept.sizes["year"]:
+            return cells_of(kept, rows, years, first_age)
+        del kept  # A longer run may take its place in memory.
         if self._size(enough) <= KEPT_VALUES:
             return cells_of(self._keep(enough), rows, years, first_age)
         paths = self._latest
@@ -66,12 +68,13 @@ class KeptRates:
 
     def _keep(self, horizon: int) -> xr.DataArray:
         """Return the rates to `horizon` or beyond. The longest run so far is kept."""
-        if self._longest is None or self._longest.sizes["year"] < horizon:
+        kept = self._longest
+        if kept is None or kept.sizes["year"] < horizon:
             limits.check_size("The forecast", self._size(horizon), "Forecast with fewer samples.")
-            self._longest = self.given
+            kept = self._longest = self.given
             paths = replace(self._paths, horizon=horizon)
-            self._longest = self._continuing(paths.rates(), slice(None))
-        return self._longest
+            kept = self._longest = self._continuing(paths.rates(), slice(None))
+        return kept
 
     def _continuing(self, rates: xr.DataArray, rows: slice) -> xr.DataArray:
         """Return the simulated `rates` of `rows`, with the `given` ones in their first years."""

@@ -41,6 +41,8 @@ def combine(
                 f"{name!r} must be a basis or a forecast of one population. Make a basis of a "
                 "base table with table.improve(...)."
             )
+        if part.mean_level is not None:
+            raise ArgumentError("Combine the bases first, and then adjust them to the scheme.")
         if {standard_sex(name), part.sex} == {"male", "female"}:
             raise ArgumentError(f"The rates given for {name!r} are for {part.sex}s. Swap them.")
     random = {name: part for name, part in parts.items() if part.samples > 1}
@@ -112,12 +114,6 @@ class Reordered(Derived):
         """The same order, with any earlier years that `source` has."""
         return Reordered(self.source.with_past, self.order)
 
-    @property
-    def mean_level(self) -> Scenarios | None:
-        """The same order, with a scheme's level held at its mean."""
-        held = self.source.mean_level
-        return held and Reordered(held, self.order)
-
 
 class Combined(Scenarios):
     """The result of `combine`. It covers the ages and years that all its `parts` have."""
@@ -155,14 +151,6 @@ class Combined(Scenarios):
         """The names of the populations."""
         return tuple(self.parts)
 
-    @property
-    def mean_level(self) -> Scenarios | None:
-        """The same paths with each scheme's level held at its mean; None if none has a level."""
-        held = {name: part.mean_level for name, part in self.parts.items()}
-        if not any(held.values()):
-            return None
-        return Combined({name: held[name] or part for name, part in self.parts.items()})
-
     def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         each = [part.block(rows, years, ages, open_end).values for part in self.parts.values()]
@@ -179,7 +167,8 @@ class Combined(Scenarios):
 
     def describe(self) -> dict[str, str]:
         """Return the populations in words, by topic. What they all share is said once."""
-        each, facts = {name: part.describe() for name, part in self.parts.items()}, {}
+        each = {name: part.describe() for name, part in self.parts.items()}
+        facts: dict[str, str] = {}
         for topic in dict.fromkeys(topic for one in each.values() for topic in one):
             texts = {f"{topic}, {name}": one[topic] for name, one in each.items() if topic in one}
             shared = len(texts) == len(each) and len(set(texts.values())) == 1

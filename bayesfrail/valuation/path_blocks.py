@@ -62,15 +62,22 @@ class PathBlocks(ABC):
         They cover exactly `years` and `ages`, so they are closed, and run on beyond the horizon,
         as far as those need. With `open_end` the last age stands for all above it too. Rates that
         are the same on every path have no dimension `sample`. Do not write to the result.
+        Not part of the stable API.
         """
 
     @property
     def mean_level(self) -> Any:
-        """The same paths with a scheme's level held at its mean; None if they have no level."""
+        """The same paths with a scheme's level held at its mean; None if they have no level.
+
+        Not part of the stable API.
+        """
         return None
 
     def places(self, portfolio: Portfolio) -> tuple[np.ndarray, np.ndarray]:
-        """Return the positions among `populations` of each row's member, and spouse or −1."""
+        """Return the positions among `populations` of each row's member, and spouse or −1.
+
+        Not part of the stable API.
+        """
         rates = self.populations, self.sex
         return portfolio.places(*rates), portfolio.spouse_places(*rates)
 
@@ -81,7 +88,10 @@ class PathBlocks(ABC):
         ages: range,
         open_end: bool = False,
     ) -> xr.DataArray:
-        """Return `function` of each `block`, joined along `sample`, which must come first."""
+        """Return `function` of each `block`, joined along `sample`, which must come first.
+
+        Not part of the stable API.
+        """
         return self._over_paths(
             lambda rows: function(self.block(rows, years, ages, open_end)), len(years) * len(ages)
         )

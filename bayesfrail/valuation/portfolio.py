@@ -163,7 +163,10 @@ class Portfolio:
         return np.zeros(len(given), dtype=int)
 
     def spouse_places(self, populations: Sequence[str], sex: str | None) -> np.ndarray:
-        """Return the same for each row's spouse, who is of the other sex unless stated; else −1."""
+        """Return the same for each row's spouse, who is of the other sex unless stated; else −1.
+
+        Not part of the stable API.
+        """
         given, married = self.members["spouse_population"], _has_spouse(self.members)
         if populations:
             return np.where(married, self._among(populations, given, "spouse_sex", married), -1)

@@ -125,13 +125,16 @@ def members_in(table: NamedColumns, date_order: str | None) -> pd.DataFrame:
     if not 0 < (total := (each * count).sum()) < np.inf:
         raise DataError(f"The amounts in {table.name} add up to {total:g}. Check them.")
     group = next((role for role in ("population", "sex") if role in table), None)
-    members = _ages(table, "", date_order) | {"amount": each * count, "count": count}
+    members: dict[str, Any] = _ages(table, "", date_order) | {
+        "amount": each * count,
+        "count": count,
+    }
     members["population"] = np.asarray(table.labels(group)) if group else stated_sex(table)
     if "start_age" in table:
-        members["start_age"] = table.numbers("start_age", small=True, blank=0)
-        table.refuse(members["start_age"] >= OLDEST_AGE, f"ages must be below {OLDEST_AGE}.")
+        members["start_age"] = starts = table.numbers("start_age", small=True, blank=0)
+        table.refuse(starts >= OLDEST_AGE, f"ages must be below {OLDEST_AGE}.")
     if "escalation" in table:
-        rises = members["escalation"] = table.numbers(
+        members["escalation"] = rises = table.numbers(
             "escalation", blank=np.nan, percent=True, signed=True
         )
         outside = (rises < LOWEST_RATE) | (rises > HIGHEST_RATE)
@@ -139,7 +142,7 @@ def members_in(table: NamedColumns, date_order: str | None) -> pd.DataFrame:
     if "guarantee" in table:
         years = members["guarantee"] = table.numbers("guarantee", small=True, blank=0)
         in_months = bool(re.search(_NOT_YEARLY, table.headers["guarantee"].lower()))
-        doubtful = (years > _LONGEST_GUARANTEE) | (in_months & (years > 0))
+        doubtful = years > (0 if in_months else _LONGEST_GUARANTEE)
         table.refuse(doubtful, "must be the years of guarantee that are left.", "guarantee")
     return pd.DataFrame(members | _spouses(table, each, date_order), index=table.rows)
 
@@ -147,10 +150,14 @@ def members_in(table: NamedColumns, date_order: str | None) -> pd.DataFrame:
 def _ages(table: NamedColumns, whose: str, date_order: str | None) -> dict[str, Any]:
     """Return the `age` of the members, or their `birth_date`; `whose` may be "spouse_"."""
     age, born = f"{whose}age", f"{whose}birth_date"
+    if age not in table and born not in table:
+        return {}
     if age not in table:
-        return (
-            {born: table.dates(born, order=date_order, blank=bool(whose))} if born in table else {}
-        )
+        try:
+            return {born: table.dates(born, order=date_order, blank=bool(whose))}
+        except DataError as error:
+            how = f"date_order='dmy' or 'mdy' ({table.columns.flag_for('date_order', 'dmy')})"
+            raise DataError(str(error).replace("the order of the dates", how)) from None
     if born in table:
         headers = table.headers[age], table.headers[born]
         table.doubt(

@@ -55,7 +55,10 @@ class Scenarios(PathBlocks):
 
     @property
     def with_past(self) -> "Scenarios":
-        """The same scenarios with any earlier years that they have, for an experience study."""
+        """The same scenarios with any earlier years that they have, for an experience study.
+
+        Not part of the stable API.
+        """
         return self
 
     def describe(self) -> dict[str, str]:

@@ -198,6 +198,7 @@ def test_uncertainty_splits_into_level_trend_and_chance():
         ({"spouse_age": 60, "spouse_share": 0.5}, "bf.combine"),
         ({"spouse_birth_date": "2058-03-17", "spouse_share": 1}, "after the valuation date"),
         ({"spouse_birth_date": "1958-13-17", "spouse_share": 1}, "not a date"),
+        ({"spouse_birth_date": "01/02/1958", "spouse_share": 1}, "date_order="),
         ({"escalation": 3}, "3% or 0.03"),
         ({"guarantee": 60}, "years of guarantee"),
         ({"Guarantee (months)": 12}, "years of guarantee"),

@@ -111,6 +111,7 @@ def test_workbook_with_two_rows_of_headings_and_a_frame(tmp_path):
     ("text", "message"),
     [
         ("age,rate\n60,0.01\n61,0.02\n", "holds="),
+        ("Central estimate, Air Force\nage,M\n60,0.01\n61,0.02\n", "holds="),
         ("age,qx\n60,10\n61,20\n", "per=1000"),
         ("age,qx\n60,0.01\n62,0.02\n", "lacks a rate at age 61"),
         ("age,qx\n60,0.01\n60,0.02\n", "two rates for age 60"),

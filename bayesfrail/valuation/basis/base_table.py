@@ -112,8 +112,8 @@ class BaseTable:
         name = _adjusted_name(self.name, points, shift)
         select = self._select_q
         select = None if select is None else adjusted(select)
-        changes = {"values": adjusted(self.q), "select": select}
-        return replace(self, **changes, holds="q", name=name, sex=sex or self.sex)
+        values, sex = adjusted(self.q), sex or self.sex
+        return replace(self, values=values, select=select, holds="q", name=name, sex=sex)
 
     def followed_by(self, later: "BaseTable", *, age: int) -> "BaseTable":
         """Return this table below `age` and `later` from it on, as employees pass into retirees."""

@@ -1,5 +1,6 @@
 """The tables of rates that a file holds, whatever its format, and the choice of one."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -11,6 +12,9 @@ from bayesfrail.data.ranges import spans
 from bayesfrail.data.readers import vocabulary
 from bayesfrail.errors import ArgumentError, DataError
 from bayesfrail.simulate.closure import OLDEST_AGE
+
+CENTRAL_RATES = re.compile(r"central (death|mortality) rate|force of mortality", re.IGNORECASE)
+"""Words which say that a table holds m."""
 
 _LIMITS = {"age": (0, OLDEST_AGE), "duration": (0, OLDEST_AGE), "year": (1600, 2500)}
 _MOST_LISTED = 12

@@ -64,7 +64,7 @@ def read_table(
     if len(chosen) > 1:
         raise _several(origin.name, found)
     (one,) = chosen
-    if one.holds == "improvement":
+    if one.holds == "improvement" and holds is None:
         raise DataError(f"{origin.name} is an improvement scale. Read it with bf.read_scale.")
     if year is None:
         raise ArgumentError(

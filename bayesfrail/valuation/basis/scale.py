@@ -58,7 +58,7 @@ class ImprovementScale:
         return replace(self, rates=self.rates.sel(sex=sex, drop=True), sex=sex)
 
     def factors(self, base_year: int, years: range, ages: range) -> np.ndarray:
-        """Return q in each of `years` over q in `base_year`, (year, age), for one sex."""
+        """Return q in `years` over q in `base_year`, (year, age). Not part of the stable API."""
         first, last = min(base_year, years[0]), max(base_year, years[-1])
         rates = self.rates.sel(age=np.clip(ages, *span(self.rates, "age")))
         if "year" in rates.dims:

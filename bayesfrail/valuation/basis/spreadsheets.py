@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from bayesfrail.data.readers import number_formats, vocabulary
 from bayesfrail.data.readers.sheet import Rows, Sheet, each
 from bayesfrail.errors import DataError
-from bayesfrail.valuation.basis.found_table import FoundTable
+from bayesfrail.valuation.basis.found_table import CENTRAL_RATES, FoundTable
 
 _KEYS = {
     **dict.fromkeys(("age", "ages", "x", "agex", "attainedage", "exactage", "ageyear"), "age"),
@@ -20,7 +20,7 @@ _KEYS = {
 }
 _HOLDS = {
     **dict.fromkeys(("q", "qx", "qxt", "probability", "probabilities"), "q"),
-    **dict.fromkeys(("m", "mx", "mxt", "mu", "mux", "μ", "μx", "central", "force"), "m"),
+    **dict.fromkeys(("m", "mx", "mxt", "mu", "mux", "μ", "μx"), "m"),
     **dict.fromkeys(("improvement", "improvements"), "improvement"),
 }
 
@@ -83,7 +83,7 @@ def _age(cell: str) -> int:
 def _labels(body: Sheet, keys: dict[str, int]) -> tuple[pd.DataFrame, Sheet]:
     """Return the age, year and sex of each row that has an age, and those rows."""
     ages = each(body.column(keys["age"]).labels(), _age, int)
-    for i in np.flatnonzero(ages < 0):  # Notes and blank rows may stand among the ages.
+    for i in np.flatnonzero(ages < 0).tolist():  # Notes and blank rows may stand among the ages.
         if any(map(number_formats.is_number, body.row(i))):
             raise DataError(
                 f"{body.name}, row {body.numbers[i]} has numbers but no single age. Give one row "
@@ -143,5 +143,7 @@ def _by_sex(
 
 
 def _holds(text: str) -> str | None:
-    found = {_HOLDS[word] for word in vocabulary.tokens(text) if word in _HOLDS}
+    words = vocabulary.tokens(re.sub(r"\bM\b", "", text))  # A capital M is as likely to mean men.
+    found = {_HOLDS[word] for word in words if word in _HOLDS}
+    found |= {"m"} if CENTRAL_RATES.search(text) else set()
     return found.pop() if len(found) == 1 else None

@@ -9,14 +9,14 @@ import pandas as pd
 
 from bayesfrail.data.readers import vocabulary
 from bayesfrail.errors import DataError, LimitError
-from bayesfrail.valuation.basis.found_table import FoundTable
+from bayesfrail.valuation.basis.found_table import CENTRAL_RATES, FoundTable
 
 MAX_BYTES = 16 * 2**20
 """The size of one file. The Society's largest are a twentieth of this."""
 
 _SCALE = "22"
 _MORTALITY = {"1", "2", "3", "4", "57", "78", "83", "84", "85"}
-_CENTRAL_RATES = re.compile(r"central (death |mortality )?rate|force of mortality", re.IGNORECASE)
+_BY_GENERATION = re.compile(r"generation table|year of birth|birth year", re.IGNORECASE)
 _BY_ATTAINED_AGE = re.compile(r"q ?\[x ?[-–] ?t\]")
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -47,9 +47,11 @@ def read(file: str, raw: bytes) -> list[FoundTable]:
                 cells["age"] -= cells["duration"] - cells["duration"].min()
             select.append(cells[cells["age"] >= 0])
             continue
+        if "year" in cells and _BY_GENERATION.search(title):
+            raise DataError(f"{file} is by year of birth. Give the rates of one calendar year.")
         cells = cells.drop(columns="duration", errors="ignore")
         sex = vocabulary.sex_in(name) or vocabulary.sex_in(title) or vocabulary.sex_in(about)
-        holds = "improvement" if code == _SCALE else None if _CENTRAL_RATES.search(name) else "q"
+        holds = "improvement" if code == _SCALE else None if CENTRAL_RATES.search(name) else "q"
         found.append(FoundTable(name, cells, sex, holds, pd.concat(select) if select else None))
         select = []
     if not found:
