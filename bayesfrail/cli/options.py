@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, make_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
@@ -173,13 +173,10 @@ def fit_flags(names: Iterable[str]) -> Any:
     return make_dataclass("FitFlags", flags, frozen=True)
 
 
-if TYPE_CHECKING:
-    FitFlags = JobFitFlags = SeedFlag = SamplerFlags = Any
-else:
-    FitFlags = fit_flags(FLAGS)
-    JobFitFlags = fit_flags(name for name in FLAGS if name != "cores")
-    SamplerFlags = fit_flags(["draws", "chains", "seed"])
-    SeedFlag = fit_flags(["seed"])
+FitFlags: TypeAlias = fit_flags(FLAGS)  # type: ignore[valid-type]
+JobFitFlags: TypeAlias = fit_flags(name for name in FLAGS if name != "cores")  # type: ignore[valid-type]
+SamplerFlags: TypeAlias = fit_flags(["draws", "chains", "seed"])  # type: ignore[valid-type]
+SeedFlag: TypeAlias = fit_flags(["seed"])  # type: ignore[valid-type]
 
 
 def fit_settings(flags: Any) -> dict[str, Any]:

@@ -2,15 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from bayesfrail.errors import require_choice
 from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report.charts import drivers, fan_charts, fit as of_fit
+from bayesfrail.report import improvement, provenance
+from bayesfrail.report.charts import (
+    drivers,
+    fan_charts,
+    fit as of_fit,
+    improvement as of_improvement,
+)
 from bayesfrail.report.charts.chart import Chart
 from bayesfrail.report.charts.svg import Picture, picture
+from bayesfrail.report.earlier_forecast import EarlierForecast
 from bayesfrail.report.summary import Summary, as_summary
 
 MOST_POPULATIONS = 4
@@ -18,33 +26,64 @@ MOST_POPULATIONS = 4
 
 _MOST_PRIORS = 4
 
+_Figure = tuple[str, Chart | Callable[..., Chart], str, str]
+"""A figure's section, its chart or a function from the population to that, title and caption."""
 
-def pictures(summary: Summary) -> dict[str, list[Picture]]:
+
+def pictures(summary: Summary, earlier: EarlierForecast | None) -> dict[str, list[Picture]]:
     """Return the report's figures by section."""
     found: dict[str, list[Picture]] = {}
     populations = summary.forecast.fit.data.populations[:MOST_POPULATIONS] or (None,)
-    for section, chart, title, caption in _plan(summary):
+    for section, chart, title, caption in chain(_main_part(summary, earlier), _appendix(summary)):
         for name in (None,) if isinstance(chart, Chart) else populations:
             one = chart if isinstance(chart, Chart) else chart(name)
             titled = f"{title}, {name}" if name else title
-            found.setdefault(section, []).append(picture(one, titled, caption))
+            said = caption if name in (None, populations[0]) else ""
+            found.setdefault(section, []).append(picture(one, titled, said))
     return found
 
 
-def _plan(summary: Summary) -> Iterator[tuple[str, Chart | Callable[..., Chart], str, str]]:
-    """Yield each figure's section, chart (or function of the population), title and caption."""
+def _main_part(summary: Summary, earlier: EarlierForecast | None) -> Iterator[_Figure]:
     forecast, assumptions, results = summary.forecast, summary.assumptions, summary.results
     fit, level = forecast.fit, assumptions.level
+    grey = " Grey years were left out." * bool(fit.formula.shock_years)
+    dots = (
+        "Dots are the data, split into single years." if fit.data.banded else "Dots are observed."
+    )
     shade = f"Shading is the {assumptions.percent} interval."
-    caption = "Dots are observed, and the dotted line is the end of the data."
-    caption += " Grey years are left out as shocks." * bool(fit.formula.shock_years)
-    yield "answer", _fan(summary), f"Period {assumptions.measure}", caption
+    caption = f"Each point uses one year's death rates. {provenance.starting_point(forecast)}{grey}"
+    if len(fit.data.populations) > MOST_POPULATIONS:
+        caption += f" Only the first {MOST_POPULATIONS} populations are drawn."
+    chart = _fan(summary, ("observed", "forecast"), MOST_POPULATIONS)
+    yield "answer", chart, assumptions.measure.capitalize(), caption
+    caption = (
+        f"Blue is a fall in death rates, and red a rise. Left of the line is the data, smoothed "
+        f"over about {improvement.smoothing_width(fit):.0f} years each way; right of it is the "
+        f"central forecast.{grey}"
+    )
+    draw = partial(of_improvement.heat_map, fit, improvement.by_age_and_year(forecast))
+    yield "improvement", draw, "By age and year", caption
+    if results.trends:
+        draw = partial(of_improvement.by_age, fit, results.trends)
+        caption = "Each line is the trend over its years, smoothed across ages."
+        yield "improvement", draw, "By age", caption
+    if earlier is not None:
+        draw = partial(fan_charts.earlier_forecast, earlier, level)
+        yield "earlier", draw, "Forecast and outcome", dots + grey
     if results.valuation is not None:
         yield "portfolio", drivers.portfolio_value(results.valuation), "Value over the paths", ""
     draw = partial(fan_charts.rates_by_year, forecast, None, level)
-    yield "rates", draw, "Death rates by year", f"Dots are observed. {shade}"
+    yield "rates", draw, "Death rates by year", f"{dots} {shade}"
     draw = partial(fan_charts.rates_by_age, forecast, None, level)
-    yield "rates", draw, "Death rates by age", f"Dots are observed. {shade}"
+    yield "rates", draw, "Death rates by age", f"{dots} {shade}"
+
+
+def _appendix(summary: Summary) -> Iterator[_Figure]:
+    forecast, assumptions, results = summary.forecast, summary.assumptions, summary.results
+    fit, level = forecast.fit, assumptions.level
+    shade = f"Shading is the {assumptions.percent} interval."
+    chart = _fan(summary, most=MOST_POPULATIONS)
+    yield "fit", chart, f"Period {assumptions.measure}", "The thin line is the fit."
     caption = (
         "Red cells had more deaths than fitted, blue ones fewer; grey ones are outside the fit. "
         "A good fit shows no pattern. Diagonal streaks are cohort effects."
@@ -70,8 +109,13 @@ def _plan(summary: Summary) -> Iterator[tuple[str, Chart | Callable[..., Chart],
     if drivers.follows_cohorts(fit):
         caption += " Means over up to 11 years smooth out single cohorts."
     if len(forecast.years) > 2:
-        section = "rates" if fit.model.frailty is None else "frailty"
-        yield section, partial(drivers.improvement_rates, forecast, None), "Improvement", caption
+        section = "fit" if fit.model.frailty is None else "frailty"
+        yield (
+            section,
+            partial(drivers.improvement_rates, forecast, None),
+            "Improvement at some ages",
+            caption,
+        )
     if len(results.sources) > 1 and results.shares is not None:
         draw = partial(drivers.uncertainty_shares, fit, results.shares["share"])
         yield "uncertainty", draw, "Sources of uncertainty", ""
@@ -91,9 +135,14 @@ def _about(fit: Fit, name: str) -> str:
     return index + point * (fit.samples == 1)
 
 
-def _fan(summary: Summary) -> Chart:
-    fit, shown = summary.forecast.fit, summary.assumptions
-    return fan_charts.life_expectancy(fit, summary.results.period, shown.age, shown.level)
+def _fan(
+    summary: Summary,
+    sources: tuple[str, ...] = ("observed", "fitted", "forecast"),
+    most: int | None = None,
+) -> Chart:
+    shown, first = summary.assumptions, {"population": slice(most)}
+    period = {s: summary.results.period[s].isel(first, missing_dims="ignore") for s in sources}
+    return fan_charts.life_expectancy(summary.forecast.fit, period, shown.age, shown.level)
 
 
 def write_fan_chart(result: Forecast | Summary, path: PathLike, *, overwrite: bool = False) -> None:

@@ -18,11 +18,20 @@ from bayesfrail.report.summary import Summary
 WAITING = "incomplete-"
 """How the name of the subfolder starts in which new files wait."""
 
-_TABLES = "rates life_expectancy annuities portfolio cash_flows uncertainty frailty_effect"
+_TABLES = (
+    "rates",
+    "life_expectancy",
+    "annuities",
+    "portfolio",
+    "cash_flows",
+    "uncertainty",
+    "frailty_effect",
+    "improvement",
+)
 REPORT_FILES = ("forecast.xlsx", "report.html")
 FORECAST_FILES = (
     "forecast.nc",
-    *(f"{name}.csv" for name in _TABLES.split()),
+    *(f"{name}.csv" for name in _TABLES),
     "fan_chart.png",
     *REPORT_FILES,
     "summary.json",

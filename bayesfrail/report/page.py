@@ -1,16 +1,24 @@
 """`write_report`: one HTML file that needs no network, runs no script and prints well."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
 
+from bayesfrail.data.display import window_span
+from bayesfrail.errors import BayesfrailError
 from bayesfrail.files import PathLike
+from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.headline_figures import by_population, interval
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report import provenance, summary_tables, trust_checks
+from bayesfrail.report import first_page, improvement, parameter_table, provenance, trust_checks
+from bayesfrail.report.earlier_forecast import EarlierForecast, earlier_forecast
 from bayesfrail.report.figures import MOST_POPULATIONS, pictures
 from bayesfrail.report.html_page import write_page
+from bayesfrail.report.sensitivities import sensitivities
 from bayesfrail.report.summary import Summary, as_summary
+
+_TREND_AGES = 8
 
 
 def write_report(
@@ -35,34 +43,65 @@ def write_report(
 def _context(summary: Summary, command: str | None) -> dict[str, Any]:
     forecast, assumptions, results = summary.forecast, summary.assumptions, summary.results
     fit = forecast.fit
-    curves = {
-        n: summary_tables.describe_prior(p)
-        for n, p in fit.priors.items()
-        if n in fit.formula.parameters
-    }
-    misfit = fit.extras.get("misfit", xr.Dataset())
+    try:
+        earlier = earlier_forecast(forecast, assumptions.age)
+        earlier_texts = [
+            first_page.earlier_outcome(earlier, assumptions.level),
+            _how_made(earlier, fit),
+        ]
+    except BayesfrailError as error:
+        earlier, earlier_texts = None, [str(error)]
     return {
         "summary": summary,
         "assumptions": assumptions,
         "fit": fit,
         "data": fit.data,
+        "window": window_span(fit.data),
         "years": summary.years,
         "method": trust_checks.METHODS[fit.method],
         "verdict": trust_checks.overall(summary.checks),
+        "expected": first_page.expected(summary),
+        "how_sure": first_page.how_sure(summary, earlier),
+        "sensitivities": {words: _percent(change) for words, change in sensitivities(results)},
+        "cautions": first_page.cautions(summary),
+        "trend": provenance.trend(forecast),
+        "trend_ages": improvement.round_ages(fit.data, _TREND_AGES),
+        "earlier": earlier,
+        "earlier_texts": earlier_texts,
         "groups": [_group(summary, name) for name in fit.data.populations or [""]],
         "valuation": results.valuation,
         "sources": results.sources,
-        "pictures": pictures(summary),
+        "pictures": pictures(summary, earlier),
         "most_populations": MOST_POPULATIONS,
-        "scalars": summary_tables.scalars(fit, assumptions.level),
-        "misfit_scales": {name: float(v) for name, v in misfit.items() if v.ndim == 0},
-        "other_priors": curves if summary_tables.has_priors(fit) else {},
-        "has_priors": summary_tables.has_priors(fit),
+        "parameters": list(parameter_table.rows(fit, assumptions.level)),
+        "has_priors": parameter_table.has_priors(fit),
         "conventions": provenance.conventions(summary),
         "origins": provenance.origins(summary),
         "files": provenance.files(summary),
         "command": command or provenance.rerun(summary),
     }
+
+
+def _how_made(earlier: EarlierForecast, fit: Fit) -> str:
+    years = earlier.fit.data.years
+    held = any(s.name not in fit.formula.fixed for s in fit.formula.frailty_scalars)
+    sentences = [
+        f"To be quick, the model was fitted to {years[0]}–{years[-1]} by maximum likelihood, which "
+        f"leaves out error in the parameters, and run on {earlier.drawn.sizes['sample']} paths.",
+        "The frailty parameters were held at the values of the full fit, which saw the later years."
+        * (held or fit.model.skill is not None),
+        "The grouped deaths were first split into single years." * fit.data.banded,
+        f"The measure is the {earlier.measure}, which needs no ages beyond the data. Its interval "
+        "includes chance in the number of deaths. One forecast is a small test, because its years "
+        "tend to miss together; bayesfrail backtest makes a fuller one.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _percent(changes: xr.DataArray) -> str:
+    """Return a change, or the range of several populations' changes."""
+    ends = sorted((float(changes.min()), float(changes.max())), key=abs)
+    return " to ".join(dict.fromkeys(f"{end:+z.1%}" for end in ends)).replace("-", "−")
 
 
 def _group(summary: Summary, name: str) -> dict[str, Any]:
@@ -87,6 +126,12 @@ def _group(summary: Summary, name: str) -> dict[str, Any]:
         group["cohort"] = {
             key: by_age(results.cohort[key]) for key in ("life_expectancy", "annuity")
         }
+    group["headline"] = list(_headline(summary, group))
+    ages = improvement.round_ages(summary.forecast.fit.data, _TREND_AGES)
+    group["trends"] = {
+        f"{first}–{last}, {source}": improvement.percentages(own(falls).sel(age=ages))
+        for (source, first, last), falls in results.trends.items()
+    }
     if results.effect is not None:
         group["effect"] = float(own(results.effect["difference"]).isel(year=-1).median())
     if results.shares is not None:
@@ -95,3 +140,21 @@ def _group(summary: Summary, name: str) -> dict[str, Any]:
         group["shares"] = dict(zip(shares["source"].values, shares.values.tolist(), strict=True))
         group["deviations"] = ahead.std("sample").values.tolist()
     return group
+
+
+def _headline(summary: Summary, group: dict[str, Any]) -> Iterator[tuple[str, str, Any, str]]:
+    """Yield the title, the detail, the figure and the unit of each headline figure."""
+    shown, first, last = summary.assumptions, summary.years[0], summary.years[-1]
+    measure, age = shown.measure.capitalize(), shown.age
+    if cohort := group["cohort"]:
+        detail = "With future improvement"
+        yield f"{measure} in {first}", detail, cohort["life_expectancy"][age], "years"
+        yield (
+            f"Annuity at {age} in {first}",
+            "Value of 1 a year for life",
+            cohort["annuity"][age],
+            "",
+        )
+    for year in [last] if cohort else sorted({first, last}):
+        figure = group["period"][str(year)][age]
+        yield f"{measure} in {year}", "At that year's death rates", figure, "years"

@@ -1,30 +1,55 @@
 """The assumptions behind a summary, and where it came from, in words."""
 
+import numpy as np
+
 from bayesfrail.data.display import window_span
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.fitting.storage import package_versions
+from bayesfrail.forecasting.result import Forecast
 from bayesfrail.forecasting.views import VIEWS
 from bayesfrail.report.summary import Summary
 from bayesfrail.report.trust_checks import METHODS
 from bayesfrail.simulate.closure import BASE_AGES, MAX_AGE
+from bayesfrail.simulate.paths import jump_off_rates
 
-_JUMP_OFFS = {
-    "model": "The model's own formula, with no adjustment to the rates of {year}.",
-    "fitted": "The fitted rates of {year}.",
-    "observed": "The observed rates of {year}.",
-    "smoothed": "The observed rates of {year}, smoothed across ages.",
+_STARTS = {
+    "fitted": "the fitted death rates of {}",
+    "observed": "the observed death rates of {}",
+    "smoothed": "the death rates of {}, smoothed",
 }
+
+
+def starting_point(forecast: Forecast) -> str:
+    """Say from which rates, of which year, the paths set out."""
+    fit, jump_off = forecast.fit, forecast.paths.jump_off
+    year, end = (int(fit.data.years[i]) for i in (fit.formula.observation.last_counted, -1))
+    if jump_off == "model" and fit.model.misfit is None:
+        return f"The forecast carries on the model's own formula, with no adjustment to {year}."
+    # With a misfit process, the model's own rates in the last year are the smoothed ones.
+    text = f"The forecast starts from {_STARTS.get(jump_off, _STARTS['smoothed']).format(year)}"
+    if jump_off == "observed" and np.isnan(jump_off_rates(fit.formula)).any():
+        text += ", or smoothed ones at ages with no deaths"
+    return text + (f", and follows its trend through {end}." if year < end else ".")
+
+
+def trend(forecast: Forecast) -> str:
+    """Say where the forecast's improvement comes from."""
+    misfit = forecast.fit.model.misfit
+    if misfit is not None and misfit.common_trend:
+        return (
+            "In this forecast each age starts on its own recent trend, and returns to one that is "
+            "common to all ages. No reference population is used."
+        )
+    return "This forecast carries on the trends of these data, and uses no reference population."
 
 
 def conventions(summary: Summary) -> dict[str, str]:
     """Return the conventions behind the figures, by heading."""
     forecast, assumptions, cohort = summary.forecast, summary.assumptions, summary.results.cohort
-    data, jump_off = forecast.fit.data, forecast.paths.jump_off
+    data = forecast.fit.data
     first, last = map(int, data.ages[[0, -1]])
     facts = {
-        "Jump-off": _JUMP_OFFS[jump_off].format(
-            year=data.years[forecast.fit.formula.observation.last_counted]
-        ),
+        "Jump-off": starting_point(forecast),
         "Life table": "The force of mortality is constant within each year of age, so q = 1 − "
         f"exp(−m). Nothing is counted after exact age {assumptions.end}."
         + " Infant deaths fall early in the year, by Andreev and Kingkade's rule."
@@ -41,12 +66,17 @@ def conventions(summary: Summary) -> dict[str, str]:
             f"{max(first, last - BASE_AGES + 1)}–{last}. Error in the shape of that curve is in no "
             "interval."
         )
+    if data.open_band is not None:
+        facts["Oldest ages"] = (
+            f"Only the total of the open group {data.open_band}+ was observed. The model carries "
+            f"its pattern by age on to {last}. {facts.get('Oldest ages', '')}"
+        )
     if cohort is not None:
         if "Oldest ages" in facts:
             share = float(cohort["beyond_data"].sel(age=assumptions.age).mean())
             facts["Oldest ages"] += (
-                f" Ages above {last} hold {share:.1%} of the cohort life expectancy at "
-                f"{assumptions.age}."
+                f" Ages from {summary.results.first_unobserved_age} on hold {share:.1%} of the "
+                f"cohort life expectancy at {assumptions.age}."
             )
         facts["Annuities"] = (
             f"1 a year, paid yearly in advance for life, without increases or expenses, "
@@ -93,13 +123,10 @@ def _bands(data: MortalityData) -> str:
     if not data.banded:
         return ""
     kinds = " and ".join(["age band"] * bool(data.age_bands) + ["period"] * bool(data.periods))
-    text = (
+    return (
         f"The data come by {kinds}. The model runs on single years, and its deaths are added up to "
         "those cells. What is shown as observed at a single age or year is a smooth split of them."
     )
-    if data.open_band is not None:
-        text += f" Of ages {data.open_band} and over only the total is observed, not their shape."
-    return text
 
 
 def files(summary: Summary) -> list[tuple[str, str]]:

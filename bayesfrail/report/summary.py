@@ -16,13 +16,14 @@ from bayesfrail.files import PathLike
 from bayesfrail.forecasting.headline_figures import by_population, expectancy_name, interval
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.frailty import PREFIX
-from bayesfrail.report import summary_tables, trust_checks
+from bayesfrail.report import improvement, parameter_table, summary_tables, trust_checks
 from bayesfrail.report.assumptions import Assumptions, choose_assumptions
 from bayesfrail.report.summary_draws import Results, compute
 from bayesfrail.valuation.interest import Interest
 from bayesfrail.valuation.portfolio import Portfolio
 
 _WIDTH = 100
+_MOST_POPULATIONS = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,13 +107,10 @@ class Summary:
             "model": f"{fit.model.name or 'unnamed'}, {trust_checks.METHODS[fit.method]}",
             "diagnostics": str(fit.diagnostics),
         }
-        for row in summary_tables.scalars(fit, assumptions.level):
-            if row["name"].startswith(PREFIX):
-                text = f"{row['estimate']:.3f}" + " (fixed)" * row["fixed"]
-                if row["lower"] is not None:
-                    ends = f"{row['lower']:.3f} to {row['upper']:.3f}"
-                    text += f" (mean; {assumptions.percent} interval {ends})"
-                facts[row["name"].replace("_", " ")] = text
+        for row in parameter_table.rows(fit, assumptions.level):
+            if row.name.startswith(PREFIX):
+                ends = f"; {assumptions.percent} interval {row.interval}" * bool(row.interval)
+                facts[row.name.replace("_", " ")] = f"{row.value} ({row.found.lower()}{ends})"
         facts["forecast"] = (
             f"{first}–{self.years[-1]}, {forecast.samples:,} paths, seed {forecast.paths.seed}; "
             f"medians and {assumptions.percent} intervals"
@@ -136,12 +134,23 @@ class Summary:
                 cohort["annuity"], f"annuity due at {assumptions.interest.describe()}"
             )
             facts["cohort"] = "\n".join(lines)
+        if results.trends:
+            facts["improvement"] = "\n".join(self._trend_lines())
         if results.valuation is not None:
             shown = list(results.valuation.facts().items())[:3]
             facts["portfolio"] = "\n".join(f"{name}: {text}" for name, text in shown)
         facts["verdict"] = trust_checks.overall(self.checks).message
         facts |= {check.topic: check.message for check in self.checks if check.status != "pass"}
         return facts | ({"notes": "\n".join(self.notes)} if self.notes else {})
+
+    def _trend_lines(self) -> list[str]:
+        ages = improvement.round_ages(self.forecast.fit.data, 6)
+        lines = [f"fall in death rates in % a year, at ages {', '.join(map(str, ages))}"]
+        for (source, first, last), trend in self.results.trends.items():
+            for name, falls in by_population(trend)[:_MOST_POPULATIONS]:
+                shown = ", ".join(improvement.percentages(falls.sel(age=ages)))
+                lines.append(f"{first}–{last} {source}{name and ', ' + name}: {shown}")
+        return lines
 
     def _lines(self, draws: xr.DataArray, label: str) -> list[str]:
         each = [

@@ -2,12 +2,14 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from bayesfrail.errors import FitError, ForecastWarning, ModelError
 from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report import improvement
 from bayesfrail.report.assumptions import Assumptions
 from bayesfrail.simulate import decomposition
 from bayesfrail.simulate.closure import MAX_AGE
@@ -27,7 +29,9 @@ class Results:
         forecast, assumptions: What the figures are computed from.
         period: Life expectancies (..., year, age) by source: observed, fitted, forecast, central.
         cohort: `life_expectancy`, `annuity` and `beyond_data`, the share of the years lived that
-            rests on the closure, each (sample, ..., age), in the first forecast year.
+            falls beyond the data's ages, each (sample, ..., age), in the first forecast year.
+        cohort_rates: The death rates (sample, ..., year, age) that the headline cohort meets, laid
+            out as the table of its first year.
         valuation, shares, effect: From the forecast's methods for these.
         notes: What a reader should know about the figures.
     """
@@ -36,6 +40,7 @@ class Results:
     assumptions: Assumptions
     period: dict[str, xr.DataArray]
     cohort: xr.Dataset | None = None
+    cohort_rates: xr.DataArray | None = None
     valuation: Valuation | None = None
     shares: xr.Dataset | None = None
     effect: xr.Dataset | None = None
@@ -46,6 +51,17 @@ class Results:
         """The years shown: 1, 10, 25 and 50 years ahead if the forecast has them, and its last."""
         years = self.forecast.years.tolist()
         return [years[ahead - 1] for ahead in (1, 10, 25, 50) if ahead < len(years)] + years[-1:]
+
+    @cached_property
+    def trends(self) -> dict[tuple[str, int, int], xr.DataArray]:
+        """The improvement ([population,] age) by source, first year and last year."""
+        return improvement.by_age(self.forecast)
+
+    @property
+    def first_unobserved_age(self) -> int:
+        """The age from which the data has an open group, or nothing."""
+        data = self.forecast.fit.data
+        return data.open_band or data.open_age or int(data.ages[-1]) + 1
 
     @property
     def sources(self) -> list[str]:
@@ -109,7 +125,7 @@ def _compute(forecast: Forecast, assumptions: Assumptions) -> Results:
             assumptions.portfolio, interest=assumptions.interest
         )
     if assumptions.cohort_ages:
-        each = [_cohort(forecast, age, assumptions) for age in assumptions.cohort_ages]
+        each = [_cohort(results, age) for age in assumptions.cohort_ages]
         results.cohort = xr.concat(each, "age").assign_coords(age=list(assumptions.cohort_ages))
     if forecast.samples > 1:
         shares = forecast.uncertainty_shares(
@@ -126,15 +142,19 @@ def _compute(forecast: Forecast, assumptions: Assumptions) -> Results:
     return results
 
 
-def _cohort(forecast: Forecast, age: int, assumptions: Assumptions) -> xr.Dataset:
-    year, oldest, end = int(forecast.years[0]), int(forecast.fit.data.ages[-1]), assumptions.end
+def _cohort(results: Results, age: int) -> xr.Dataset:
+    forecast, assumptions = results.forecast, results.assumptions
+    year, end = int(forecast.years[0]), assumptions.end
     table = forecast.life_table(age, kind="cohort", years=(year, year), max_age=end)
     # Laid out as one year's table, the cohort's rates give its annuity with no second closure.
+    if age == assumptions.age:
+        results.cohort_rates = table["rate"].copy()
     met = LifeTables(table["rate"], sex=forecast.sex)
     lived = table["person_years"]
+    beyond = lived.sel(age=slice(results.first_unobserved_age, None))
     found = {
         "life_expectancy": table["life_expectancy"].isel(age=0, drop=True),
         "annuity": met.annuity(age, interest=assumptions.interest, kind="period", max_age=end),
-        "beyond_data": lived.sel(age=slice(oldest + 1, None)).sum("age") / lived.sum("age"),
+        "beyond_data": beyond.sum("age") / lived.sum("age"),
     }
     return xr.Dataset(found).isel(year=0, drop=True)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesfrail.fitting.result import Fit
 from bayesfrail.fitting.storage import package_versions
 from bayesfrail.forecasting.headline_figures import by_population
-from bayesfrail.model.priors import Prior
+from bayesfrail.report import improvement
+from bayesfrail.report.parameter_table import scalars
 from bayesfrail.report.summary_draws import Results
 from bayesfrail.report.trust_checks import Check, overall
 from bayesfrail.valuation.quantiles import LEVELS, interval_ends, quantiles
@@ -48,6 +48,8 @@ def tables(results: Results) -> dict[str, pd.DataFrame]:
         found["uncertainty"] = results.shares.to_dataframe(order).reset_index()
     if results.effect is not None:
         found["frailty_effect"] = quantiles(results.effect, levels)
+    if results.trends:
+        found["improvement"] = improvement.table(results.trends)
     return found
 
 
@@ -57,47 +59,6 @@ def spread(draws: xr.DataArray, level: float) -> dict[str, float]:
     values = np.quantile(draws.values, [0.5, low, high]).tolist()
     ends = dict(zip(("median", "lower", "upper"), values, strict=True))
     return {"mean": float(draws.values.mean()), **ends}
-
-
-def scalars(fit: Fit, level: float) -> list[dict[str, Any]]:
-    """Return each parameter that is one number: its estimate, its interval if any, its prior."""
-    rows = []
-    for name, scalar in fit.formula.scalars.items():
-        for population, draws in by_population(fit.draws[name]):
-            figures, fixed = spread(draws, level), name in fit.formula.fixed
-            prior = scalar.setting if has_priors(fit) and not fixed else None
-            if name == "frailty_variance" and fit.model.skill is not None:
-                prior = fit.model.skill.prior
-                figures |= _skill_interval(fit, level) if fit.samples > 1 else {}
-            varies = figures["upper"] > figures["lower"]
-            row = {
-                "name": name,
-                "population": population or None,
-                "estimate": figures["mean"] if varies else figures["median"],
-                **{end: figures[end] if varies else None for end in ("lower", "upper")},
-                "fixed": fixed,
-                "prior": prior and describe_prior(prior),
-            }
-            rows.append(row)
-    return rows
-
-
-def _skill_interval(fit: Fit, level: float) -> dict[str, float]:
-    """Return the interval of a variance weighed by skill, whose draws take only a few values."""
-    weight = fit.extras["skill"]["weight"]
-    ends = np.interp(interval_ends(level), weight.cumsum() - weight / 2, weight["variance"])
-    return dict(zip(("lower", "upper"), ends.tolist(), strict=True))
-
-
-def describe_prior(prior: Prior) -> str:
-    """Return a prior's name and its arguments to four digits."""
-    arguments = ", ".join(f"{name}={value:.4g}" for name, value in prior.arguments().items())
-    return f"{type(prior).__name__}({arguments})"
-
-
-def has_priors(fit: Fit) -> bool:
-    """Return whether priors played any part in the fit."""
-    return fit.method != "mle" and fit.settings.get("priors") != "flat"
 
 
 def headline(results: Results) -> list[dict[str, Any]]:

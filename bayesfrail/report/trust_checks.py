@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from bayesfrail.fitting.diagnostics import MAX_RHAT, MIN_ESS
 from bayesfrail.forecasting.result import Forecast
+from bayesfrail.report import track_record
 
 METHODS = {
     "nuts": "full posterior (NUTS)",
@@ -11,8 +12,15 @@ METHODS = {
     "mle": "maximum likelihood",
 }
 
-_FEW_PATHS = 500
-_TOPICS = ("convergence", "overdispersion", "boundary", "shock")
+FEW_PATHS = 500
+_TOPICS = ("convergence", "overdispersion", "boundary", "shock", "prior")
+_DOUBTS = {
+    "overdispersion": "the scatter of the deaths",
+    "boundary": "an estimate at the edge of its range",
+    "shock": "exceptional years",
+    "prior": "a prior that was ignored",
+    "intervals": "the intervals",
+}
 
 
 class Check(NamedTuple):
@@ -34,43 +42,60 @@ def checks(forecast: Forecast) -> list[Check]:
             f"the effective sample size at least {diagnostics.min_ess:,.0f} ({MIN_ESS} needed), "
             f"and {diagnostics.divergences or 'no'} draws diverged."
         )
+    last = fit.data.years[fit.formula.observation.last_counted]
     passes = {
         "convergence": converged,
         "overdispersion": f"The variance of the deaths is {diagnostics.dispersion:.1f} times what "
         "the model expects; 1 is ideal.",
         "boundary": "No estimate sits at the edge of its range.",
-        "shock": f"The last year, {fit.data.years[-1]}, raised no warning of a passing shock.",
+        "shock": f"The last year that counts, {last}, raised no warning of a passing shock.",
     }
     for topic in _TOPICS:
         messages = [message for code, message in diagnostics.notices if code == topic]
         status = "pass" if not messages else "fail" if topic == "convergence" else "caution"
-        found.append(Check(topic, status, " ".join(messages) or passes[topic]))
+        if messages or topic in passes:
+            found.append(Check(topic, status, " ".join(messages) or passes[topic]))
     return [*found, _intervals(forecast)]
 
 
-def _intervals(forecast: Forecast) -> Check:
+def left_out(forecast: Forecast) -> str:
+    """Return the sources of error that the intervals leave out, in plain words."""
     fit, noise, gaps = forecast.fit, forecast.paths.noise, []
     if fit.method != "nuts":
-        gaps.append("error in the estimated parameters and trend (this is a point estimate)")
-    if "process" not in noise:
-        gaps.append("future shocks")
+        gaps.append("error in the estimated trend")
+    if "process" not in noise or not fit.formula.processes:
+        gaps.append("random changes in the trend")
     if fit.model.misfit is None or "misfit" not in noise:
-        gaps.append("the model's own misfit")
-    message = f"They leave out {' and '.join(gaps)}, so expect them to be too narrow." * bool(gaps)
-    if forecast.samples < _FEW_PATHS:
-        message += f" With only {forecast.samples} paths their ends are rough."
-    if message:
-        return Check("intervals", "caution", message.strip())
-    return Check("intervals", "pass", "They allow for parameter error, future shocks and misfit.")
+        gaps.append("the patterns that the model misses")
+    return _listed(gaps)
+
+
+def _intervals(forecast: Forecast) -> Check:
+    record, gaps = track_record.track_record(forecast), left_out(forecast)
+    few = forecast.samples < FEW_PATHS
+    sentences = [
+        f"They leave out {gaps}, so they may be too narrow."
+        if gaps
+        else "They allow for error in the parameters, random changes in the trend and misfit.",
+        "They make no separate allowance for a future pandemic or war.",
+        f"With only {forecast.samples} paths their ends are rough." * few,
+        track_record.in_words(forecast),
+    ]
+    sound = record is not None and record.held(len(forecast.years))
+    sound = sound and not few and not track_record.differences(forecast.fit.data)
+    return Check("intervals", "pass" if sound else "caution", " ".join(filter(None, sentences)))
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def overall(found: list[Check]) -> Check:
     """Return the verdict on all of these findings."""
     if any(check.status == "fail" for check in found):
         return Check("verdict", "fail", "Do not use these figures: the fit did not converge.")
-    if topics := [check.topic for check in found if check.status == "caution"]:
-        listed = " and ".join(filter(None, [", ".join(topics[:-1]), topics[-1]]))
-        return Check("verdict", "caution", f"The fit converged, but take care: see {listed}.")
+    if doubts := [_DOUBTS[check.topic] for check in found if check.status == "caution"]:
+        return Check("verdict", "caution", f"The fit converged. Take care over {_listed(doubts)}.")
     return Check("verdict", "pass", "The fit passed all of its checks.")
 
 

@@ -9,7 +9,7 @@ from bayesfrail.errors import ForecastWarning
 from bayesfrail.files import PathLike
 from bayesfrail.forecasting.headline_figures import by_population
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report import provenance, summary_tables, trust_checks
+from bayesfrail.report import parameter_table, provenance, summary_tables, trust_checks
 from bayesfrail.report.excel import About, write_sheets
 from bayesfrail.report.summary import Summary, as_summary
 from bayesfrail.valuation.observed_and_fitted import tables_like
@@ -25,6 +25,7 @@ _SHEETS = {
     "Cash flows": "The portfolio's expected payments, before discounting.",
     "Uncertainty": "The variance of the period {measure}, in years², by source.",
     "Parameters": "The parameters that are single numbers.",
+    "Improvement": "The yearly fall in the log death rate, smoothed across ages; 0.02 is about 2%.",
 }
 
 
@@ -44,7 +45,7 @@ def write_workbook(
         overwrite: Whether to replace a file that exists.
     """
     summary = as_summary(result)
-    parameters = summary_tables.scalars(summary.forecast.fit, summary.assumptions.level)
+    parameters = parameter_table.scalars(summary.forecast.fit, summary.assumptions.level)
     tables = {
         "Headline": pd.DataFrame(summary_tables.headline(summary.results)),
         "Projected q": _projected(summary),

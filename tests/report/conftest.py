@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import bayesfrail as bf
+from bayesfrail.data.count_table import as_single_years
 
 AWKWARD = '=1+1 <img src="x.png"> $a_$ {{ 7 }}'
 
@@ -29,12 +30,22 @@ def _posterior():
     return fit.replace(posterior=draws, method="nuts", diagnostics=checks, settings={})
 
 
+def _banded():
+    """A made-up fit to age bands: the estimate from their smooth split, so nothing is compiled."""
+    data = bf.example_data().select(years=(1995, 2020), ages=(55, 89)).group(ages=range(55, 90, 5))
+    with warnings.catch_warnings(action="ignore", category=bf.BayesfrailWarning):
+        fit = bf.fit("lee-carter", as_single_years(data), method="mle", seed=1)
+    return fit.replace(data=data, method="map", settings={})
+
+
 _FITS = {
+    "banded": _banded,
     "posterior": _posterior,
     "makeham": lambda: _fit(bf.preset("makeham").replace(frailty=bf.Gamma(0.1)), ages=(20, 100)),
     "two sexes": lambda: _fit("li-lee", ["male", "female"]),
     "cohorts": lambda: _fit("m7", ages=(55, 85)),
     "recommended": lambda: _fit(bf.preset("recommended").with_shock_years([2020])),
+    "misfit": lambda: _fit("recommended"),
     "young": lambda: _fit("lee-carter-gamma", ages=(20, 60)),
 }
 

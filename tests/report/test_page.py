@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -6,6 +7,10 @@ from playwright.sync_api import Error, sync_playwright
 
 import bayesfrail as bf
 from bayesfrail.report.figures import write_fan_chart
+
+JARGON = r"shock|R-hat|posterior|prior|misfit|drift|likelihood|NUTS|frailty|dispersion|--|_"
+PRINTABLE = {"width": 688, "height": 935}
+"""What the margins leave of the narrower of A4 and Letter, and of the shorter."""
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +50,13 @@ def test_report_opens_offline_without_errors(browser, any_summary, tmp_path):
     for name, value in any_summary.row().items():
         if name.startswith(("life_expectancy", "annuity")):
             assert f"{value:.2f}" in page.inner_text("#answer")
+    first = page.inner_text("header") + page.inner_text("#answer")
+    assert not re.findall(JARGON, first.replace(data.label, ""), re.IGNORECASE)
+    page.emulate_media(media="print")
+    page.set_viewport_size(PRINTABLE)
+    bottom = "document.querySelector('#answer').getBoundingClientRect().bottom"
+    assert page.evaluate(bottom) < PRINTABLE["height"]
+    page.emulate_media(media="screen")
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.close()

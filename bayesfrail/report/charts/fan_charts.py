@@ -11,6 +11,7 @@ from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report.charts import common
 from bayesfrail.report.charts.chart import GREY, INK, RATE_LABEL, Chart, colour
 from bayesfrail.report.charts.common import pick
+from bayesfrail.report.earlier_forecast import EarlierForecast
 
 _FITTED_DRAWS = 200
 
@@ -32,7 +33,8 @@ def life_expectancy(
     for i, group in enumerate(groups):
         tint, alone, seen = colour(i), len(groups) == 1, each["observed"][group]
         if np.isfinite(seen).any():
-            chart.dots(seen["year"], seen, INK if alone else tint, "Observed" if alone else None)
+            name = "From grouped data" if fit.data.banded else "Observed"
+            chart.dots(seen["year"], seen, INK if alone else tint, name if alone else None)
         if "fitted" in each:
             past = "Fitted" if fit.model.misfit is None else "Fit before misfit"
             chart.fan(each["fitted"][group], tint, level, past if alone else None, width=0.8)
@@ -93,4 +95,18 @@ def survival(forecast: Forecast, age: int, level: float, population: str | None)
     for i, (kind, label, dash) in enumerate(kinds):
         alive = forecast.survival(age, kind=kind, years=year, max_age=table_end(fit.data))  # type: ignore[arg-type]
         chart.fan(100 * pick(alive, population), colour(i), level, label, dash=dash)
+    return chart
+
+
+def earlier_forecast(earlier: EarlierForecast, level: float, population: str | None) -> Chart:
+    """Chart the forecast from ten years earlier, with the ten years before and after it."""
+    origin, fit = int(earlier.fit.data.years[-1]), earlier.fit
+    chart = Chart("Year", earlier.measure.capitalize(), common.heading(fit, population))
+    seen = pick(earlier.observed, population).sel(year=slice(origin - 10, None))
+    chart.dots(seen["year"], seen, label="Outcome", width=2)
+    label = f"Forecast from {origin}"
+    chart.fan(pick(earlier.drawn, population), colour(0), level, label, named=colour(0), width=2)
+    chart.vertical(origin + 0.5, INK, dash=":")
+    for year in seen["year"].values[~pick(earlier.counted, population).sel(year=seen["year"])]:
+        chart.span(year - 0.5, year + 0.5)
     return chart

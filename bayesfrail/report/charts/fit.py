@@ -12,7 +12,7 @@ from bayesfrail.model.priors import Prior
 from bayesfrail.report.charts import common
 from bayesfrail.report.charts.chart import GREY, INK, RED_TO_BLUE, Chart, HeatMap, colour
 from bayesfrail.report.charts.common import pick
-from bayesfrail.report.summary_tables import has_priors
+from bayesfrail.report.parameter_table import has_priors
 from bayesfrail.valuation.quantiles import interval_ends, quantile_bands
 
 _AXES = {"age": "Age", "year": "Year", "cohort": "Year of birth"}

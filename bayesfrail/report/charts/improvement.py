@@ -1,0 +1,39 @@
+"""Improvement by age and year."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayesfrail.fitting.result import Fit
+from bayesfrail.report.charts import common
+from bayesfrail.report.charts.chart import INK, RED_TO_BLUE, Chart, HeatMap, colour
+from bayesfrail.report.charts.common import pick
+
+_FALL = "Fall in death rate (% a year)"
+
+
+def heat_map(fit: Fit, falls: xr.DataArray, population: str | None) -> Chart:
+    """Chart the improvement (..., year, age), past and future together, on one scale for all."""
+    sizes = 100 * np.abs(falls.values[np.isfinite(falls.values)])
+    reach = float(np.clip(np.ceil(np.quantile(sizes, 0.95)), 3, 8)) if sizes.size else 3.0
+    cells = HeatMap(100 * pick(falls, population), _FALL, RED_TO_BLUE, -reach, reach)
+    chart = Chart("Year", "Age", common.heading(fit, population), heat_map=cells)
+    common.mark_forecast(chart, fit)
+    return chart
+
+
+def by_age(
+    fit: Fit, trends: Mapping[tuple[str, int, int], xr.DataArray], population: str | None
+) -> Chart:
+    """Chart trends ([population,] age), given by source, first and last year."""
+    chart = Chart("Age", _FALL, common.heading(fit, population))
+    chart.horizontal(0)
+    forecasts = iter(((colour(0), "-"), (colour(0), "--")))
+    for (source, first, last), falls in trends.items():
+        tint, dash = {"observed": (INK, "-"), "reference": (colour(1), "-")}.get(source) or next(
+            forecasts
+        )
+        label = f"{source.capitalize()}, {first}–{last}"
+        chart.line(falls["age"], 100 * pick(falls, population), tint, label, dash=dash)
+    return chart
