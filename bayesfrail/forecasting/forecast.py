@@ -23,6 +23,10 @@ POINT_FIT_PATHS = 1000
 
 _ABSURD_RATE = 5.0
 _ABSURD_RISE = 100.0
+_REMEDY = (
+    "Leave out the ages with few deaths and the years of war or epidemic, use priors (method "
+    '"nuts"), or forecast fewer years.'
+)
 
 
 def forecast(
@@ -68,65 +72,53 @@ def forecast(
     size = samples * int(np.prod(fit.formula.grid.future(horizon).shape))
     limits.check_size("The forecast", size, "Ask for fewer samples or a shorter horizon.")
     views = checked_views(fit.formula, long_term_rate, excess_half_life)
-    if jump_off == "observed":
-        _warn_of_empty_cells(fit)
-    if "process" in noise:
-        _warn_of_no_spread(fit)
     draws = fit.draws.isel(sample=spaced(fit.samples, samples))
     with np.errstate(all="ignore"):
         result = Forecast.from_paths(
             FitPaths.of(fit, draws, horizon, seed, noise, jump_off, **views)
         )
         _check_rates(result)
+    for message in doubts(result).values():
+        warnings.warn(message, ForecastWarning, stacklevel=2)
     return result
 
 
+def doubts(result: Forecast) -> dict[str, str]:
+    """Return what a forecast warns of, by kind: "empty cells", "no spread" or "absurd rates"."""
+    fit, paths, found = result.fit, result.paths, {}
+    ages = fit.data.ages
+    empty = ages[np.isnan(jump_off_rates(fit.formula)).any(axis=(0, 1))]
+    if paths.jump_off == "observed" and empty.size:
+        year = fit.data.years[fit.formula.observation.last_counted]
+        found["empty cells"] = (
+            f"No deaths were observed in {year} at age {spans(empty)}, so the forecast starts from "
+            'smoothed rates there. With few deaths, the jump-off "smoothed" is better at every age.'
+        )
+    moves = any(p.indices[0].along == "year" for p in fit.formula.processes if not p.held)
+    if "process" in paths.noise and fit.model.misfit is None and not moves:
+        found["no spread"] = (
+            "This model has no period index that moves, so nothing uncertain lies ahead of the "
+            "cohorts that it has seen. Their forecast has next to no spread, and its intervals "
+            "mean nothing. Add a period term to the baseline, or a misfit process to the model."
+        )
+    absurd = result.central > np.minimum(_ABSURD_RATE, _ABSURD_RISE * fit.rates.max("year"))
+    if (wild := ages[absurd.values.reshape(-1, len(ages)).any(axis=0)]).size:
+        found["absurd rates"] = (
+            f"Do not trust this forecast: at age {spans(wild)} its central rate passes "
+            f"{_ABSURD_RATE:g} deaths a person-year, or {_ABSURD_RISE:g} times the highest fitted "
+            f"rate. {_REMEDY}"
+        )
+    return found
+
+
 def _check_rates(result: Forecast) -> None:
-    """Refuse rates that are not finite, and warn of central ones that no population has."""
-    ages, fitted = result.fit.data.ages, result.fit.rates.max("year")
-    remedy = (
-        "Leave out the ages with few deaths and the years of war or epidemic, use priors (method "
-        '"nuts"), or forecast fewer years.'
-    )
+    """Refuse rates that are not finite."""
+    ages = result.fit.data.ages
     cells = inclusive(*result.years[[0, -1]]), inclusive(*ages[[0, -1]])
     by_path = result.reduce(lambda rates: rates.max("year", skipna=False), *cells, open_end=True)
     largest = by_path.values.reshape(-1, len(ages)).max(axis=0)
     if not np.isfinite(largest).all():
         raise FitError(
             f"The forecast runs to rates that are not finite at age "
-            f"{spans(ages[~np.isfinite(largest)])}. {remedy}"
-        )
-    absurd = result.central > np.minimum(_ABSURD_RATE, _ABSURD_RISE * fitted)
-    if (wild := ages[absurd.values.reshape(-1, len(ages)).any(axis=0)]).size:
-        warnings.warn(
-            f"Do not trust this forecast: at age {spans(wild)} its central rate passes "
-            f"{_ABSURD_RATE:g} deaths a person-year, or {_ABSURD_RISE:g} times the highest fitted "
-            f"rate. {remedy}",
-            ForecastWarning,
-            stacklevel=3,
-        )
-
-
-def _warn_of_no_spread(fit: Fit) -> None:
-    moving = [process for process in fit.formula.processes if not process.held]
-    if fit.model.misfit is None and not any(p.indices[0].along == "year" for p in moving):
-        warnings.warn(
-            "This model has no period index that moves, so nothing uncertain lies ahead of the "
-            "cohorts that it has seen. Their forecast has next to no spread, and its intervals "
-            "mean nothing. Add a period term to the baseline, or a misfit process to the model.",
-            ForecastWarning,
-            stacklevel=3,
-        )
-
-
-def _warn_of_empty_cells(fit: Fit) -> None:
-    ages = fit.data.ages[np.isnan(jump_off_rates(fit.formula)).any(axis=(0, 1))]
-    if ages.size:
-        year = fit.data.years[fit.formula.observation.last_counted]
-        warnings.warn(
-            f"No deaths were observed in {year} at age "
-            f"{spans(ages)}, so the forecast starts from smoothed rates there. With few deaths, "
-            'the jump-off "smoothed" is better at every age.',
-            ForecastWarning,
-            stacklevel=3,
+            f"{spans(ages[~np.isfinite(largest)])}. {_REMEDY}"
         )

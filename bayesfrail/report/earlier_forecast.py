@@ -45,6 +45,25 @@ class EarlierForecast:
         """What is compared."""
         return f"years lived from {self.age} to {self.end}"
 
+    def how_made(self, full: Fit) -> str:
+        """Say how this forecast was made, and how that differs from the `full` fit's."""
+        model, years = full.model, self.fit.data.years
+        estimated = any(scalar.estimated for scalar in full.formula.frailty_scalars)
+        learned = estimated or (full.skill is not None and len(full.skill.origins) > 0)
+        sentences = {
+            f"To be quick, the model was fitted to {years[0]}–{years[-1]} by maximum likelihood, "
+            f"and run on {PATHS} paths.": True,
+            "That leaves out error in its parameters.": model.spread is None,
+            "It took its long-term rate, and any reference, from years up to then.": model.spread,
+            "The frailty parameters were held at the full fit's values, which saw the later "
+            "years.": learned,
+            "The model's constants were chosen more recently.": model.misfit,
+            "The grouped deaths were first split into single years.": full.data.banded,
+            f"The measure is the {self.measure}, which needs no ages beyond the data, and its "
+            "interval includes chance in the number of deaths.": True,
+        }
+        return " ".join(sentence for sentence, holds in sentences.items() if holds)
+
     def tally(self, level: float) -> dict[str, int]:
         """Return how many ordinary years came out "below", "inside" and "above" the interval."""
         low, high = quantile_bands(self.drawn, interval_ends(level))

@@ -9,7 +9,7 @@ from bayesfrail.errors import require_choice
 from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report import improvement, provenance
+from bayesfrail.report import conventions, improvement
 from bayesfrail.report.charts import (
     drivers,
     fan_charts,
@@ -51,7 +51,9 @@ def _main_part(summary: Summary, earlier: EarlierForecast | None) -> Iterator[_F
         "Dots are the data, split into single years." if fit.data.banded else "Dots are observed."
     )
     shade = f"Shading is the {assumptions.percent} interval."
-    caption = f"Each point uses one year's death rates. {provenance.starting_point(forecast)}{grey}"
+    caption = (
+        f"Each point uses one year's death rates. {conventions.starting_point(forecast)}{grey}"
+    )
     if len(fit.data.populations) > MOST_POPULATIONS:
         caption += f" Only the first {MOST_POPULATIONS} populations are drawn."
     chart = _fan(summary, ("observed", "forecast"), MOST_POPULATIONS)
@@ -67,6 +69,19 @@ def _main_part(summary: Summary, earlier: EarlierForecast | None) -> Iterator[_F
         draw = partial(of_improvement.by_age, fit, results.trends)
         caption = "Each line is the trend over its years, smoothed across ages."
         yield "improvement", draw, "By age", caption
+    long_term, found = forecast.long_term_improvement, fit.reference
+    if long_term is not None and found is not None and found.reference_year:
+        year = fit.data.years[fit.formula.observation.last_counted]
+        draw = partial(of_improvement.beside_reference, fit, found, long_term["improvement"])
+        caption = f"Solid lines are the trends in {year}, without cohort effects."
+        yield "reference", draw, "The trend beside the reference's", caption
+        draw = partial(of_improvement.gap_to_reference, fit, found)
+        yield (
+            "reference",
+            draw,
+            "The level beside the reference's",
+            f"Smoothed death rates in {year}.",
+        )
     if earlier is not None:
         draw = partial(fan_charts.earlier_forecast, earlier, level)
         yield "earlier", draw, "Forecast and outcome", dots + grey
@@ -95,7 +110,7 @@ def _appendix(summary: Summary) -> Iterator[_Figure]:
     yield "fit", partial(of_fit.predictive_check, fit, level=level), "Predictive check", caption
     for name in of_fit.curves(fit):
         if name in fit.formula.parameters:
-            chart = of_fit.parameter(forecast, name, level)
+            chart = of_fit.parameter(fit if fit.model.spread else forecast, name, level)
             yield "parameters", chart, f"Parameter {name}", _about(fit, name)
     if results.effect is not None:
         chart = drivers.frailty_effect(fit, results.effect["difference"], assumptions.age, level)
@@ -126,6 +141,8 @@ def _appendix(summary: Summary) -> Iterator[_Figure]:
 
 def _about(fit: Fit, name: str) -> str:
     parameter = fit.formula.parameters[name]
+    if fit.model.spread is not None:
+        return "It describes the fitted years. The forecast does not carry it on."
     if not parameter.is_index:
         return "One value for each age."
     index = (

@@ -1,13 +1,18 @@
 """The sentences of the report's first page, for a reader who is not a statistician."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from bayesfrail.data.ranges import spans
+from bayesfrail.forecasting.headline_figures import by_population
+from bayesfrail.model.reference.evidence import UNLIKE
+from bayesfrail.model.shocks import PANDEMIC_YEARS
 from bayesfrail.report import track_record, trust_checks
 from bayesfrail.report.earlier_forecast import EarlierForecast
+from bayesfrail.report.reference_words import long_term_source
 from bayesfrail.report.sensitivities import recent_excess
 from bayesfrail.report.summary import Summary
 from bayesfrail.report.summary_tables import spread
@@ -52,6 +57,19 @@ def expected(summary: Summary) -> Iterator[str]:
         )
 
 
+def drivers(summary: Summary) -> Iterator[str]:
+    """Say what sets the pace of improvement in the long run, if a long-term rate does."""
+    forecast, age = summary.forecast, summary.assumptions.age
+    if (long_term := forecast.long_term_improvement) is None:
+        return
+    falls = long_term["improvement"].sel(age=age, method="nearest")
+    yield (
+        f"The forecast sets out on the recent trend in the data. In the long run, death rates at "
+        f"{int(falls['age'])} {'fall' if falls.mean() >= 0 else 'rise'} by about "
+        f"{abs(float(falls.mean())):.1%} a year. That pace comes from {long_term_source(forecast)}."
+    )
+
+
 def how_sure(summary: Summary, earlier: EarlierForecast | None) -> Iterator[str]:
     """Say what an interval is, what it leaves out, and how such intervals have fared."""
     forecast, shown = summary.forecast, summary.assumptions
@@ -93,18 +111,25 @@ def cautions(summary: Summary) -> Iterator[str]:
     fit, data = forecast.fit, forecast.fit.data
     if not np.isfinite(results.period["forecast"]).all():
         yield "Some simulated futures run to impossible death rates, so some figures are missing."
-    yield from _exceptional_years(summary)
+    if any(check.topic == "rates" for check in summary.checks):
+        yield "Do not rely on this forecast: at some ages it runs to impossible death rates."
+    exceptional = list(_exceptional_years(summary))
+    yield from exceptional
+    if fit.diagnostics.has("shock") and not exceptional:
+        yield "Some years in the data look exceptional. Have an actuary read the appendix."
     yield from _narrow_intervals(summary)
+    yield from _reference(summary)
     if fit.diagnostics.has("boundary"):
         yield "The data could not settle a part of the model. Have an actuary read the appendix."
     if fit.diagnostics.has("prior"):
         yield "Some of the model's assumptions were ignored. Have an actuary read the appendix."
     if (fewest := track_record.yearly_deaths(data)) < track_record.FEW_DEATHS:
         where = " in the smallest population" * bool(data.populations)
+        by_likelihood = fit.method == "mle" and fit.model.spread is None
         mistaken = " This method takes some of it for real change, which widens the intervals."
         yield (
             f"The data hold only about {float(f'{fewest:.2g}'):,.0f} deaths a year{where}, so "
-            f"chance has a large part in their course.{mistaken * (fit.method == 'mle')}"
+            f"chance has a large part in their course.{mistaken * (by_likelihood)}"
         )
     if data.banded:
         groups = {"age bands": data.age_bands, "periods of several years": data.periods}
@@ -125,22 +150,47 @@ def cautions(summary: Summary) -> Iterator[str]:
 
 
 def _exceptional_years(summary: Summary) -> Iterator[str]:
-    fit = summary.forecast.fit
-    last = int(fit.data.years[fit.formula.observation.last_counted])
+    fit, half_life = summary.forecast.fit, summary.forecast.paths.excess_half_life
+    data, weights = fit.data, fit.formula.year_weights
     years, excess = recent_excess(fit)
     if years:
         text = f"The deaths of {years} were left out as exceptional"
         if excess >= 0.01:
             text += f": death rates were then about {excess:.0%} above their course"
-        yield f"{text}. The forecast assumes that any such excess has passed."
-    weights = fit.formula.year_weights
-    lighter = fit.data.years[(weights < 1).any(axis=0) & weights.any(axis=0)]
-    if lighter.size:
-        yield f"The deaths of {spans(lighter).replace('-', '–')} count for less than the others."
-    # A year that was found and left out at the end of the data raises one notice of its own.
-    found_at_end = fit.shocks is not None and ((fit.shocks.years > last) & ~fit.shocks.named).any()
-    if sum(code == "shock" for code, _ in fit.diagnostics.notices) > found_at_end:
-        yield f"{last} looks unlike the years before it, and the forecast carries that on for good."
+        fate = (
+            "has passed"
+            if half_life is None
+            else f"halves every {'year' if half_life == 1 else f'{half_life:g} years'}"
+        )
+        yield f"{text}. The forecast assumes that any such excess {fate}."
+    if (lighter := data.years[(weights < 1).any(axis=0) & weights.any(axis=0)]).size:
+        yield f"The deaths of {_years(lighter)} count for less than the others."
+    kept = data.years[(weights == 1).all(axis=0) & np.isin(data.years, PANDEMIC_YEARS)]
+    if kept.size and not data.simulated:
+        yield f"The pandemic's deaths in {_years(kept)} count as ordinary and shape the forecast."
+    for _, notice in fit.diagnostics.notices:
+        if found := re.match(r"(\d+) looks like a shock", notice):
+            yield f"{found[1]} looks unlike the years before it, and the forecast carries that on."
+        elif "before the pandemic" in notice:
+            yield notice.partition(". ")[0] + "."
+
+
+def _reference(summary: Summary) -> Iterator[str]:
+    found = summary.forecast.fit.reference
+    if found is None or not found.reference_year:
+        return
+    for name, distance in by_population(found.distance):
+        if abs(distance) > UNLIKE:
+            whose = f"The death rates of {name}" if name else "These death rates"
+            yield (
+                f"{whose} are {abs(np.expm1(float(distance))):.0%} "
+                f"{'above' if distance > 0 else 'below'} those of the reference populations, which "
+                "may therefore be a poor guide."
+            )
+
+
+def _years(years: np.ndarray) -> str:
+    return spans(years).replace("-", "–")
 
 
 def _narrow_intervals(summary: Summary) -> Iterator[str]:

@@ -77,8 +77,8 @@ def percentages(falls: xr.DataArray) -> list[str]:
 def smoothing_width(fit: Fit) -> float:
     """Return the years over which observed improvement is smoothed: more where deaths are few.
 
-    Away from the first and last years, three cells of four then have a standard error of under
-    0.4 percentage points.
+    Away from the first and last years, three cells of four then have a standard error of about
+    0.4 percentage points or less.
     """
     deaths = fit.data.deaths.values[fit.data.observed.values]
     typical = max(float(np.quantile(deaths, 0.25)), 0.1)

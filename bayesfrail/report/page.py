@@ -3,18 +3,27 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from bayesfrail.data.display import window_span
 from bayesfrail.errors import BayesfrailError
 from bayesfrail.files import PathLike
-from bayesfrail.fitting.result import Fit
 from bayesfrail.forecasting.headline_figures import by_population, interval
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report import first_page, improvement, parameter_table, provenance, trust_checks
-from bayesfrail.report.earlier_forecast import EarlierForecast, earlier_forecast
+from bayesfrail.model.reference.evidence import judged_ages
+from bayesfrail.report import (
+    conventions,
+    first_page,
+    improvement,
+    parameter_table,
+    provenance,
+    trust_checks,
+)
+from bayesfrail.report.earlier_forecast import earlier_forecast
 from bayesfrail.report.figures import MOST_POPULATIONS, pictures
 from bayesfrail.report.html_page import write_page
+from bayesfrail.report.reference_words import reference_used
 from bayesfrail.report.sensitivities import sensitivities
 from bayesfrail.report.summary import Summary, as_summary
 
@@ -47,7 +56,7 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         earlier = earlier_forecast(forecast, assumptions.age)
         earlier_texts = [
             first_page.earlier_outcome(earlier, assumptions.level),
-            _how_made(earlier, fit),
+            earlier.how_made(fit),
         ]
     except BayesfrailError as error:
         earlier, earlier_texts = None, [str(error)]
@@ -63,8 +72,11 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         "expected": first_page.expected(summary),
         "how_sure": first_page.how_sure(summary, earlier),
         "sensitivities": {words: _percent(change) for words, change in sensitivities(results)},
+        "drivers": first_page.drivers(summary),
         "cautions": first_page.cautions(summary),
-        "trend": provenance.trend(forecast),
+        "trend": conventions.trend(forecast),
+        "judged_ages": fit.data.ages[judged_ages(fit.data.ages)][[0, -1]],
+        "reference": reference_used(fit),
         "trend_ages": improvement.round_ages(fit.data, _TREND_AGES),
         "earlier": earlier,
         "earlier_texts": earlier_texts,
@@ -75,27 +87,11 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         "most_populations": MOST_POPULATIONS,
         "parameters": list(parameter_table.rows(fit, assumptions.level)),
         "has_priors": parameter_table.has_priors(fit),
-        "conventions": provenance.conventions(summary),
+        "conventions": conventions.by_heading(summary),
         "origins": provenance.origins(summary),
         "files": provenance.files(summary),
         "command": command or provenance.rerun(summary),
     }
-
-
-def _how_made(earlier: EarlierForecast, fit: Fit) -> str:
-    years = earlier.fit.data.years
-    held = any(s.name not in fit.formula.fixed for s in fit.formula.frailty_scalars)
-    sentences = [
-        f"To be quick, the model was fitted to {years[0]}–{years[-1]} by maximum likelihood, which "
-        f"leaves out error in the parameters, and run on {earlier.drawn.sizes['sample']} paths.",
-        "The frailty parameters were held at the values of the full fit, which saw the later years."
-        * (held or fit.model.skill is not None),
-        "The grouped deaths were first split into single years." * fit.data.banded,
-        f"The measure is the {earlier.measure}, which needs no ages beyond the data. Its interval "
-        "includes chance in the number of deaths. One forecast is a small test, because its years "
-        "tend to miss together; bayesfrail backtest makes a fuller one.",
-    ]
-    return " ".join(filter(None, sentences))
 
 
 def _percent(changes: xr.DataArray) -> str:
@@ -126,6 +122,9 @@ def _group(summary: Summary, name: str) -> dict[str, Any]:
         group["cohort"] = {
             key: by_age(results.cohort[key]) for key in ("life_expectancy", "annuity")
         }
+    if (found := summary.forecast.fit.reference) is not None:
+        group["gap"] = float(np.expm1(own(found.distance)))
+        group["catch_up"] = float(own(found.catch_up))
     group["headline"] = list(_headline(summary, group))
     ages = improvement.round_ages(summary.forecast.fit.data, _TREND_AGES)
     group["trends"] = {

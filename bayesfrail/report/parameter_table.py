@@ -10,7 +10,7 @@ from bayesfrail.forecasting.headline_figures import by_population
 from bayesfrail.model.priors import Prior
 from bayesfrail.valuation.quantiles import interval_ends
 
-_BY_SKILL = "Weighted by forecast skill"
+_BY_SKILL, _FROM_PRIOR = "Weighted by forecast skill", "From its prior alone"
 
 
 class Row(NamedTuple):
@@ -71,13 +71,14 @@ def rows(fit: Fit, level: float) -> Iterator[Row]:
     """Yield the single numbers, the misfit's scales, and the curves that have a prior."""
     for row in scalars(fit, level):
         name = ", ".join(filter(None, [row["name"], row["population"]]))
+        weighed = row["found"] in (_BY_SKILL, _FROM_PRIOR)
         if row["lower"] is None:
-            digits = 6 if row["fixed"] else 2 if row["found"] == _BY_SKILL else 3
+            digits = 6 if row["fixed"] else 2 if weighed else 3
             value, ends = _digits(row["estimate"], digits), ""
         else:
             # Two digits of the interval's half width are all that the draws can vouch for.
             places = max(0, 1 - int(np.floor(np.log10((row["upper"] - row["lower"]) / 2))))
-            places = min(places, 2) if row["found"] == _BY_SKILL else places
+            places = min(places, 2) if weighed else places
             value, lower, upper = (
                 f"{row[key]:z.{places}f}".replace("-", "−")
                 for key in ("estimate", "lower", "upper")
@@ -97,7 +98,7 @@ def rows(fit: Fit, level: float) -> Iterator[Row]:
 
 def _how_found(fit: Fit, name: str) -> str:
     if name == "frailty_variance" and fit.model.skill is not None:
-        return _BY_SKILL
+        return _BY_SKILL if fit.skill and len(fit.skill.origins) else _FROM_PRIOR
     if name in fit.formula.fixed:
         return "Fixed"
     if fit.method == "nuts":

@@ -1,6 +1,7 @@
 """How far the headline annuity would move on other assumptions, on the forecast's own paths."""
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,14 @@ import xarray as xr
 from bayesfrail.data.ranges import spans
 from bayesfrail.errors import ForecastWarning
 from bayesfrail.fitting.result import Fit
+from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report.summary_draws import Results
+from bayesfrail.simulate.decomposition import thinned
 from bayesfrail.valuation.interest import LOWEST_RATE, YieldCurve
 from bayesfrail.valuation.observed_and_fitted import LifeTables
 
 _RECENT = 5
+_QUIET_PATHS = 20
 
 
 class Sensitivity(NamedTuple):
@@ -53,14 +57,29 @@ def sensitivities(results: Results) -> list[Sensitivity]:
         lower = YieldCurve(curve.terms, tuple(rate - 0.01 for rate in curve.rates))
         others["interest is one percentage point lower"] = value(ahead, lower)
     years, excess = recent_excess(forecast.fit)
-    if excess >= 0.01:
+    if excess >= 0.01 and forecast.paths.excess_half_life is None:
         others[f"death rates stay {excess:.0%} higher, as in {years}"] = value((1 + excess) * ahead)
     base = value(ahead)
     found = [Sensitivity(words, other / base - 1) for words, other in others.items()]
+    if (long_term := forecast.long_term_improvement) is not None:
+        rate = float(long_term["rate"])
+        usual, faster = (_with_long_term_rate(results, one) for one in (rate, rate + 0.005))
+        found.append(Sensitivity("the long-run pace is half a point faster", faster / usual - 1))
     return sorted(
         (one for one in found if np.isfinite(one.change).all()),
         key=lambda one: -float(abs(one.change).max()),
     )
+
+
+def _with_long_term_rate(results: Results, rate: float) -> xr.DataArray:
+    """Return the annuity with this long-term rate, on a few paths without noise."""
+    forecast, shown = results.forecast, results.assumptions
+    paths = replace(thinned(forecast.paths, _QUIET_PATHS), noise=(), long_term_rate=rate)
+    with warnings.catch_warnings(action="ignore", category=ForecastWarning):
+        values = Forecast(paths).annuity(
+            shown.age, interest=shown.interest, years=int(forecast.years[0]), max_age=shown.end
+        )
+    return values.median("sample").drop_vars("year")
 
 
 def recent_excess(fit: Fit) -> tuple[str, float]:

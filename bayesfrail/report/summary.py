@@ -13,11 +13,17 @@ from bayesfrail.data.display import window_span
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
-from bayesfrail.forecasting.headline_figures import by_population, expectancy_name, interval
+from bayesfrail.forecasting.headline_figures import (
+    by_population,
+    expectancy_name,
+    interval,
+    long_term_in_words,
+)
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.model.frailty import PREFIX
 from bayesfrail.report import improvement, parameter_table, summary_tables, trust_checks
 from bayesfrail.report.assumptions import Assumptions, choose_assumptions
+from bayesfrail.report.reference_words import reference_used
 from bayesfrail.report.summary_draws import Results, compute
 from bayesfrail.valuation.interest import Interest
 from bayesfrail.valuation.portfolio import Portfolio
@@ -134,6 +140,10 @@ class Summary:
                 cohort["annuity"], f"annuity due at {assumptions.interest.describe()}"
             )
             facts["cohort"] = "\n".join(lines)
+        if (long_term := forecast.long_term_improvement) is not None:
+            facts["long-term rate"] = long_term_in_words(long_term)
+        if pool := reference_used(fit):
+            facts["reference"] = pool
         if results.trends:
             facts["improvement"] = "\n".join(self._trend_lines())
         if results.valuation is not None:

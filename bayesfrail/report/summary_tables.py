@@ -83,7 +83,7 @@ def plain(results: Results, checks: list[Check], notes: tuple[str, ...]) -> dict
     """Return the whole summary as dictionaries, lists, numbers and text."""
     forecast, assumptions = results.forecast, results.assumptions
     fit, data, figures = forecast.fit, forecast.fit.data, headline(results)
-    valuation, portfolio = results.valuation, None
+    valuation, portfolio, long_term = results.valuation, None, forecast.long_term_improvement
     if valuation is not None:
         names = ("year", "best_estimate", "run_off_quantile", "run_off_error", "cut")
         portfolio = {"name": valuation.portfolio.name} | {n: getattr(valuation, n) for n in names}
@@ -125,6 +125,8 @@ def plain(results: Results, checks: list[Check], notes: tuple[str, ...]) -> dict
             "seed": forecast.paths.seed,
             "jump_off": forecast.paths.jump_off,
             "noise": list(forecast.paths.noise),
+            "long_term_rate": None if long_term is None else float(long_term["rate"]),
+            "excess_half_life": forecast.paths.excess_half_life,
         },
         "basis": {
             "age": assumptions.age,

@@ -32,7 +32,7 @@ class Record(NamedTuple):
 
 
 RECORDS = {
-    "recommended": Record(
+    "lee-carter-misfit": Record(
         "16 national populations", {(1, 10): 0.86, (11, 20): 0.74, (21, 40): 0.64}
     ),
 }
@@ -42,7 +42,7 @@ RECORDS = {
 def track_record(forecast: Forecast) -> Record | None:
     """Return the record of the preset that made this forecast, if it ran as it was tested."""
     fit, paths = forecast.fit, forecast.paths
-    if fit.method != "nuts" or not set(NOISE) <= set(paths.noise):
+    if fit.method != "nuts" or set(NOISE) - set(paths.noise) or paths.long_term_rate is not None:
         return None
     for name, record in RECORDS.items():
         tested = preset(name)

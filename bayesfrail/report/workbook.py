@@ -9,7 +9,7 @@ from bayesfrail.errors import ForecastWarning
 from bayesfrail.files import PathLike
 from bayesfrail.forecasting.headline_figures import by_population
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report import parameter_table, provenance, summary_tables, trust_checks
+from bayesfrail.report import conventions, parameter_table, provenance, summary_tables, trust_checks
 from bayesfrail.report.excel import About, write_sheets
 from bayesfrail.report.summary import Summary, as_summary
 from bayesfrail.valuation.observed_and_fitted import tables_like
@@ -76,7 +76,7 @@ def _about(summary: Summary, sheets: Iterable[str], command: str | None) -> Abou
             *(("Note", note) for note in summary.notes),
         ],
         "Sheets": ((name, _SHEETS[name].format(**words)) for name in sheets),
-        "Assumptions": provenance.conventions(summary).items(),
+        "Assumptions": conventions.by_heading(summary).items(),
         "Provenance": [
             *((name, f"SHA-256 {digest}") for name, digest in provenance.files(summary)),
             ("Rerun", command or provenance.rerun(summary)),

@@ -45,7 +45,7 @@ _FITS = {
     "two sexes": lambda: _fit("li-lee", ["male", "female"]),
     "cohorts": lambda: _fit("m7", ages=(55, 85)),
     "recommended": lambda: _fit(bf.preset("recommended").with_shock_years([2020])),
-    "misfit": lambda: _fit("recommended"),
+    "misfit": lambda: _fit("lee-carter-misfit"),
     "young": lambda: _fit("lee-carter-gamma", ages=(20, 60)),
 }
 

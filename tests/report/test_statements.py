@@ -10,7 +10,14 @@ import pytest
 
 import bayesfrail as bf
 from bayesfrail.fitting.diagnostics import Notice
-from bayesfrail.report import first_page, parameter_table, provenance, track_record, trust_checks
+from bayesfrail.report import (
+    conventions,
+    first_page,
+    parameter_table,
+    provenance,
+    track_record,
+    trust_checks,
+)
 from bayesfrail.report.sensitivities import sensitivities
 
 MISFIT = bf.Misfit(
@@ -20,6 +27,7 @@ MODELS = {
     "plain": bf.preset("lee-carter"),
     "frailty": bf.preset("lee-carter").replace(frailty=bf.Gamma(0.3)),
     "misfit": bf.preset("lee-carter").replace(misfit=MISFIT),
+    "reference": bf.preset("recommended"),
 }
 
 
@@ -40,7 +48,7 @@ def pandemic_fit(name, leave_out=True):
 def test_the_paths_start_where_the_report_says(name, jump_off):
     fit = pandemic_fit(name)
     forecast = bf.forecast(fit, 1, samples=1, jump_off=jump_off, noise=())
-    said = provenance.starting_point(forecast)
+    said = conventions.starting_point(forecast)
     year = int(re.search(r"\d{4}", said)[0])
     assert year == 2018
     starts = {
@@ -80,8 +88,8 @@ def test_each_caution_reaches_the_first_page(summaries, code):
 
 @pytest.fixture(scope="module")
 def as_tested(summaries):
-    """The default model's fit, labelled as a posterior."""
-    return summaries("recommended").forecast.fit.replace(method="nuts")
+    """A tested preset's fit, labelled as a posterior."""
+    return summaries("misfit").forecast.fit.replace(method="nuts")
 
 
 def intervals(fit, horizon, **settings):
@@ -89,7 +97,7 @@ def intervals(fit, horizon, **settings):
 
 
 def test_intervals_pass_only_as_far_as_they_were_tested(as_tested):
-    record = track_record.RECORDS["recommended"]
+    record = track_record.RECORDS["lee-carter-misfit"]
     near, far = intervals(as_tested, 5), intervals(as_tested, record.horizon + 1)
     assert (near.status, far.status) == ("pass", "caution")
     assert all(f"{share:.0%}" in near.message for share in record.coverage.values())
@@ -110,7 +118,7 @@ def test_a_record_is_not_claimed_for_other_settings(as_tested, summaries):
 def test_only_what_the_intervals_lack_is_said_to_be_left_out(any_summary):
     forecast = any_summary.forecast
     gaps = trust_checks.left_out(forecast)
-    assert ("estimated trend" in gaps) == (forecast.fit.samples == 1)
+    assert ("estimated trend" in gaps) == (forecast.fit.samples == 1 and not forecast.fit.reference)
     only_misfit = bf.forecast(forecast.fit, 1, samples=2, noise=["misfit"]).rates.values
     none = bf.forecast(forecast.fit, 1, samples=2, noise=()).rates.values
     assert ("model misses" in gaps) == np.array_equal(only_misfit, none)
@@ -163,3 +171,37 @@ def test_what_moves_the_annuity(summaries):
     )
     sizes = [float(abs(one).max()) for one in found.values()]
     assert sizes == sorted(sizes, reverse=True)
+
+
+def test_the_users_views_are_described_as_they_ran():
+    fit = pandemic_fit("reference")
+    views = {"long_term_rate": 0.012, "excess_half_life": 3}
+    learned, own = (bf.summarise(bf.forecast(fit, 60, samples=20, **v)) for v in ({}, views))
+    said = [" ".join([*first_page.drivers(s), *first_page.cautions(s)]) for s in (learned, own)]
+    assert "reference populations up to 2018" in said[0] and "has passed" in said[0]
+    assert "an assumption made" in said[1] and "halves every 3 years" in said[1]
+    assert "error in the long-term rate" in said[1] and "long-term rate" not in said[0]
+    for summary, text in zip((learned, own), said, strict=True):
+        pace = float(re.search(r"at 65 fall by about ([\d.]+)%", text)[1]) / 100
+        late = summary.forecast.central.sel(age=65, year=[2070, 2080]).values
+        assert pace == pytest.approx(np.log(late[0] / late[1]) / 10, abs=0.003)
+    assert "1.20% a year before selection" in str(own)
+    assert "Human Mortality Database" in provenance.origins(own)["Reference"]
+
+
+def test_the_reference_is_named_only_if_it_was_used(summaries):
+    alone = bf.preset("recommended", reference=None)
+    fit = bf.fit(alone, summaries("recommended").forecast.fit.data, method="mle", seed=1)
+    summary = bf.summarise(bf.forecast(fit, 3, samples=20))
+    assert "the history in these data" in next(first_page.drivers(summary))
+    assert "Reference" not in provenance.origins(summary)
+    assert not list(first_page.drivers(summaries("misfit")))
+
+
+def test_an_absurd_forecast_is_not_passed_in_silence(summaries):
+    fit = summaries("posterior").forecast.fit
+    rising = fit.replace(posterior=fit.posterior.assign(k_drift=-40 * fit.posterior["k_drift"]))
+    with pytest.warns(bf.ForecastWarning, match="Do not trust"):
+        forecast = bf.forecast(rising, 12, samples=20)
+    summary = replace(summaries("posterior"), forecast=forecast)
+    assert next(first_page.cautions(summary)).startswith("Do not rely on this forecast")

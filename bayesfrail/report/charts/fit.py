@@ -51,7 +51,7 @@ def parameter(result: Fit | Forecast, name: str, level: float) -> Chart:
 
 def comparable(fit: Fit) -> list[str]:
     """Return the parameters that are single numbers and have a prior, frailty's first."""
-    skill = ["frailty_variance"] * ("skill" in fit.extras)
+    skill = ["frailty_variance"] * (fit.skill is not None and len(fit.skill.origins) > 0)
     scalars = fit.formula.scalars.values() if has_priors(fit) else ()
     return list(dict.fromkeys([*skill, *(s.name for s in scalars if isinstance(s.setting, Prior))]))
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from bayesfrail.fitting.findings import ReferenceResult
 from bayesfrail.fitting.result import Fit
 from bayesfrail.report.charts import common
 from bayesfrail.report.charts.chart import INK, RED_TO_BLUE, Chart, HeatMap, colour
@@ -31,9 +32,31 @@ def by_age(
     chart.horizontal(0)
     forecasts = iter(((colour(0), "-"), (colour(0), "--")))
     for (source, first, last), falls in trends.items():
-        tint, dash = {"observed": (INK, "-"), "reference": (colour(1), "-")}.get(source) or next(
-            forecasts
-        )
+        tint, dash = (INK, "-") if source == "observed" else next(forecasts)
         label = f"{source.capitalize()}, {first}–{last}"
         chart.line(falls["age"], 100 * pick(falls, population), tint, label, dash=dash)
+    return chart
+
+
+def beside_reference(
+    fit: Fit, found: ReferenceResult, long_term: xr.DataArray, population: str | None
+) -> Chart:
+    """Chart the trend that the forecast sets out on, the reference's, and the long-term one."""
+    chart = Chart("Age", _FALL, common.heading(fit, population))
+    chart.horizontal(0)
+    lines = (
+        (found.improvement, colour(0), "This population", "-"),
+        (found.reference_improvement, colour(1), "The reference", "-"),
+        (long_term, INK, "Long term", "--"),
+    )
+    for falls, tint, label, dash in lines:
+        chart.line(falls["age"], 100 * pick(falls, population), tint, label, dash=dash)
+    return chart
+
+
+def gap_to_reference(fit: Fit, found: ReferenceResult, population: str | None) -> Chart:
+    """Chart how far the death rates lie above the reference's."""
+    chart = Chart("Age", "Above the reference (%)", common.heading(fit, population))
+    chart.horizontal(0, colour(1), width=1.5)
+    chart.line(found.gap["age"], 100 * np.expm1(pick(found.gap, population)), colour(0))
     return chart
