@@ -5,6 +5,9 @@ from .batching.running import batch as batch
 from .batching.workers import open_executor as open_executor
 from .data.count_table import Source as Source
 from .data.example import example_data as example_data, example_parameters as example_parameters
+from .data.members.example import example_scheme as example_scheme
+from .data.members.read import read_members as read_members
+from .data.members.records import Members as Members
 from .data.mortality_data import MortalityData as MortalityData
 from .data.readers.read import read as read
 from .errors import (
@@ -41,6 +44,7 @@ from .evaluation.validation import Validation as Validation, validate as validat
 from .fitting.diagnostics import Diagnostics as Diagnostics, Notice as Notice
 from .fitting.fit import fit as fit
 from .fitting.result import Fit as Fit
+from .forecasting.capital import Capital as Capital, one_year_capital as one_year_capital
 from .forecasting.forecast import forecast as forecast
 from .forecasting.loading import load as load
 from .forecasting.result import Forecast as Forecast
@@ -93,6 +97,9 @@ from .valuation.basis.basis import Basis as Basis
 from .valuation.basis.reading import read_scale as read_scale, read_table as read_table
 from .valuation.basis.scale import ImprovementScale as ImprovementScale
 from .valuation.combined import combine as combine
+from .valuation.experience.adjusted import AdjustedBasis as AdjustedBasis
+from .valuation.experience.regression import ExperiencePriors as ExperiencePriors
+from .valuation.experience.study import Experience as Experience, experience as experience
 from .valuation.interest import YieldCurve as YieldCurve
 from .valuation.observed_and_fitted import LifeTables as LifeTables
 from .valuation.portfolio import Portfolio as Portfolio

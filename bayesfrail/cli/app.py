@@ -25,6 +25,7 @@ from bayesfrail.cli.reference import reference
 from bayesfrail.cli.reproduce import reproduce
 from bayesfrail.cli.run import run
 from bayesfrail.cli.validate import validate
+from bayesfrail.cli.value import value
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -53,6 +54,7 @@ class _Command(TyperCommand):
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Forecast": (run, forecast, report, batch, reference),
+    "Value": (value,),
     "Explore": (inspect, models),
     "Check": (backtest, compare, validate, calibrate, reproduce),
 }

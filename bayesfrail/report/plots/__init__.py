@@ -22,11 +22,13 @@ from bayesfrail.report.plots.of_forecasts import (
     survival,
     uncertainty_shares,
 )
+from bayesfrail.report.plots.of_schemes import experience
 
 __all__ = [
     "age_profile",
     "backtest_pit",
     "backtest_scores",
+    "experience",
     "fan_chart",
     "frailty_effect",
     "improvement_rates",

@@ -1,0 +1,1 @@
+"""Records of individual lives, and the exposure that they give."""

@@ -1,0 +1,1 @@
+"""A scheme's own deaths, set against a basis and carried into it."""
