@@ -195,6 +195,6 @@ def _notices(fits: Mapping[str, Fit]) -> Iterator[str]:
     sources: dict[str, list[str]] = {}
     for name, result in fits.items():
         for code, message in result.diagnostics.notices:
-            if code != "overdispersion" or name == "posterior":
+            if code not in ("overdispersion", "prior") or name == "posterior":
                 sources.setdefault(message, []).append(_HEADINGS[name])
     return (f"{', '.join(names)}: {message}" for message, names in sources.items())
