@@ -43,6 +43,7 @@ from .evaluation.profile_likelihood import (
 from .evaluation.validation import Validation as Validation, validate as validate
 from .fitting.diagnostics import Diagnostics as Diagnostics, Notice as Notice
 from .fitting.fit import fit as fit
+from .fitting.from_pymc import from_pymc as from_pymc
 from .fitting.result import Fit as Fit
 from .forecasting.capital import Capital as Capital, one_year_capital as one_year_capital
 from .forecasting.forecast import forecast as forecast

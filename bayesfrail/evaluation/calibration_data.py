@@ -63,13 +63,16 @@ def replicates(formula: RateFormula, count: int, seed: int) -> Iterator[tuple[Va
     from bayesfrail.fitting.pymc.graph import Graph, pm
 
     graph = Graph(formula)
-    names = [name for name in graph.values if name not in formula.fixed]
+    free = graph.variables.free
+    names = [name for name in graph.values if free.of(name)]
     variables, kept = [graph.values[name] for name in names], 0
     for batch in range(_DRAWS_PER_KEPT):
         rng = np.random.default_rng([seed, batch])
         drawn = pm.draw(variables, count, int(rng.integers(2**31)), mode="FAST_COMPILE")
         for row in range(count):
-            values = {name: np.asarray(d[row]) for name, d in zip(names, drawn, strict=True)}
+            values = free.unstacked(
+                {n: np.asarray(d[row]) for n, d in zip(names, drawn, strict=True)}
+            )
             with np.errstate(all="ignore"):
                 deaths = simulate_deaths(formula, values, rng)
             by_age = np.where(formula.observation.counted, deaths, 0.0).sum(axis=-2)

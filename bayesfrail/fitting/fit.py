@@ -97,16 +97,20 @@ def fit(
     return result
 
 
-def fit_formula(formula: RateFormula, options: Options, misfit: MisfitResult | None = None) -> Fit:
-    """Return the fit of a model laid over its data. A `misfit` that is given is not estimated."""
+def fit_formula(
+    formula: RateFormula,
+    options: Options,
+    misfit: MisfitResult | None = None,
+    found: Estimate | None = None,
+) -> Fit:
+    """Return the fit of a model laid over its data. What is given is not estimated again."""
     results: dict[str, Any] = {}
     # The matrices are small, and one thread gives the same digits on any number of cores.
     with _THREADS.limit(limits=1):
-        if formula.model.skill:
+        if found is None and formula.model.skill:
             weights = variance_weights.weigh(formula)
             found, results["skill"] = variance_mixture.mix(formula, weights, options, estimate)
-        else:
-            found = estimate(formula, options)
+        found = found or estimate(formula, options)
         posterior, sample_stats = found.labelled(formula)
         draws = formula.as_samples(posterior)
         rates = posterior_mean(formula, draws)

@@ -1,10 +1,12 @@
 """Maximisation from gradients alone: Newton's method, with BFGS steps between Hessians."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+
+from bayesfrail.parallel import on_threads
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Returns a log density and its gradient."""
@@ -31,19 +33,20 @@ def maximise(
     tolerance: float,
     root: np.ndarray | None = None,
     max_hessians: int = 100,
+    blocks: Sequence[np.ndarray] = (),
 ) -> Maximum:
     """Climb until a Newton step would be shorter than `tolerance` standard deviations.
 
-    `root` is that of a maximum nearby, if one is known.
+    `root` is that of a maximum nearby, if one is known. With `blocks` of coordinates, the curvature
+    is measured within each, and the BFGS steps make up for the ties between them.
     """
     point = start if root is None else climb(objective, start, root, tolerance / 4)
     root = _FIRST_SCALE * np.eye(len(start)) if root is None else root
     value, gradient = objective(point)
     for _ in range(max_hessians if np.isfinite(value) else 0):
-        whitened = curvature(objective, point, root)
-        if not np.isfinite(whitened).all():
+        if (measured := _measured(objective, point, root, blocks)) is None:
             break
-        root, definite = _refined(root, whitened)
+        root, definite = measured
         if definite and np.linalg.norm(gradient @ root) < tolerance:
             return Maximum(point, value, root, True)
         further = climb(objective, point, root, tolerance / 4 if definite else 0.0)
@@ -115,6 +118,26 @@ def _direction(slope: np.ndarray, history: list[tuple[np.ndarray, np.ndarray]]) 
     for (step, change), share in zip(history, reversed(shares), strict=True):
         slope = slope + (share - change @ slope / (step @ change)) * step
     return slope
+
+
+def _measured(
+    objective: Objective, point: np.ndarray, root: np.ndarray, blocks: Sequence[np.ndarray]
+) -> tuple[np.ndarray, bool] | None:
+    """Return `_refined` for the curvature at `point`, or None if that is not finite."""
+    if not blocks:
+        whitened = curvature(objective, point, root)
+        return _refined(root, whitened) if np.isfinite(whitened).all() else None
+
+    def within(block: np.ndarray) -> tuple[np.ndarray, bool] | None:
+        part = restricted(objective, point, block)
+        return _measured(part, point[block], root[np.ix_(block, block)], ())
+
+    whole, definite = np.zeros_like(root), True
+    for block, found in zip(blocks, on_threads(within, blocks), strict=True):
+        if found is None:
+            return None
+        whole[np.ix_(block, block)], definite = found[0], definite and found[1]
+    return whole, definite
 
 
 def _refined(root: np.ndarray, whitened: np.ndarray) -> tuple[np.ndarray, bool]:

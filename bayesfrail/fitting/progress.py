@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,16 +15,20 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def waiting(progress: bool) -> Iterator[None]:
-    """Explain the wait for a model's compilation, if it proves long."""
-    message = (
-        "Compiling the model and finding its mode. The first fit of each kind of model on a "
-        "machine takes up to a minute; later ones reuse the compiled code."
-    )
-    timer = threading.Timer(_PATIENCE_SECONDS, say, [message])
+def waiting(progress: bool, step: str) -> Iterator[None]:
+    """While the block runs, say every few seconds that this step, such as "sampling", goes on."""
+    began, done = time.monotonic(), threading.Event()
+
+    def remind() -> None:
+        pause = _PATIENCE_SECONDS
+        while not done.wait(pause):
+            seconds = time.monotonic() - began
+            say(f"  still {step} ({seconds:.0f} s)")
+            pause = max(pause, seconds / 5)
+
     if progress:
-        timer.start()
+        threading.Thread(target=remind, daemon=True).start()
     try:
         yield
     finally:
-        timer.cancel()
+        done.set()

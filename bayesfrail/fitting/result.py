@@ -15,7 +15,8 @@ from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import ArgumentError
 from bayesfrail.files import PathLike
-from bayesfrail.fitting import rhat_ess, storage
+from bayesfrail.fitting import arviz_export, rhat_ess, storage
+from bayesfrail.fitting.arviz_versions import arviz_object
 from bayesfrail.fitting.diagnostics import Diagnostics, columns, element_names
 from bayesfrail.fitting.findings import (
     Findings,
@@ -212,15 +213,18 @@ class Fit:
         posterior_predictive: bool = False,
         seed: int | None = None,
     ) -> Any:
-        """Return `idata`, with the groups that are asked for, each (chain, draw, ...)."""
-        from bayesfrail.fitting.pymc.versions import arviz_object
+        """Return `idata`, with the groups that are asked for, each (chain, draw, ...).
 
-        groups = storage.arviz_groups(self.posterior, self.sample_stats, self.data)
+        Deaths are given for the cells in the likelihood alone: by year and age if those are whole
+        years and ages, and otherwise along one dimension, "cell".
+        """
+        by_cell = {}
         if log_likelihood:
-            groups["log_likelihood"] = self._by_chain(self.log_likelihood())
+            by_cell["log_likelihood"] = self.log_likelihood()
         if posterior_predictive:
-            groups["posterior_predictive"] = self._by_chain(self.posterior_predictive(seed=seed))
-        return arviz_object(groups)
+            by_cell["posterior_predictive"] = self.posterior_predictive(seed=seed)
+        groups = storage.arviz_groups(self.posterior, self.sample_stats, self.data)
+        return arviz_object(arviz_export.for_arviz(groups, self.formula, by_cell))
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """Return one row for each element of each estimated parameter.
@@ -246,7 +250,8 @@ class Fit:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one NetCDF file, whole or not at all, that `bf.load`, ArviZ and xarray open."""
-        netcdf_files.write(path, storage.fit_groups(self), "fit", overwrite=overwrite)
+        groups = arviz_export.for_file(storage.fit_groups(self), self.formula)
+        netcdf_files.write(path, groups, "fit", overwrite=overwrite)
 
     def __repr__(self) -> str:
         return text_table(f"Fit of {self.model.name or 'a model'}", self._facts())
@@ -294,12 +299,6 @@ class Fit:
         coords = {"sample": np.arange(len(cells))} if cells.ndim == 4 else {}
         coords |= seen.coords
         return xr.DataArray(cells.reshape([*map(len, coords.values())]), coords, [*coords], name)
-
-    def _by_chain(self, cells: xr.DataArray) -> xr.Dataset:
-        leading = {dim: self.posterior[dim].values for dim in ("chain", "draw")}
-        values = cells.values.reshape(*map(len, leading.values()), *cells.shape[1:])
-        coords = leading | self.formula.observation.coords
-        return xr.Dataset({"deaths": (tuple(coords), values)}, coords)
 
     def _criterion(self, penalty: float) -> float:
         if self.method != "mle" and self.settings.get("priors") != "flat":

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesfrail import __version__
 from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.fitting.arviz_export import without_free_variables
 from bayesfrail.fitting.diagnostics import Diagnostics
 from bayesfrail.model.model import Model
 from bayesfrail.netcdf_files import RECORD, Groups
@@ -71,7 +72,7 @@ def fit_fields(groups: Groups) -> dict[str, Any]:
         "data": MortalityData.from_dataset(arrays),
         "method": record["method"],
         "seed": int(record["seed"]),
-        "posterior": groups["posterior"],
+        "posterior": without_free_variables(groups["posterior"]),
         "diagnostics": Diagnostics.from_dict(json.loads(record["diagnostics"])),
         "sample_stats": groups.get("sample_stats", xr.Dataset()),
         "settings": json.loads(record["settings"]),

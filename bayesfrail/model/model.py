@@ -1,7 +1,7 @@
 """The Model: an immutable choice of components, free of data."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -152,16 +152,25 @@ class Model(Component, abstract=True):
                 parts[name] = repr(getattr(self, name))
         return parts | {"jump_off": self.jump_off, "closure": self.closure}
 
-    def to_pymc(self, data: MortalityData, *, history: MortalityData | None = None) -> Any:
-        """Return the `pymc.Model` of these data, to inspect, extend or draw from its prior.
+    def to_pymc(
+        self,
+        data: MortalityData,
+        *,
+        history: MortalityData | None = None,
+        offset: Callable[[], Any] | None = None,
+    ) -> Any:
+        """Return the `pymc.Model` of these data, for PyMC's own functions or to extend.
+
+        `offset` adds a term to the log death rates, such as a covariate's effect. It is called
+        inside the model, so it can declare variables, and its result must broadcast to
+        ([population,] year, age). `bf.from_pymc` turns draws from the model into a fit.
 
         A variance weighed by forecast skill is not a random variable of that model. It is the data
         variable "frailty_variance", set to the centre of its prior. Misfit has no part in it.
         """
         from bayesfrail.fitting.pymc.graph import to_pymc
 
-        given = self.with_frailty_variance(self.skill.prior.centre) if self.skill else self
-        return to_pymc(given, data, history)
+        return to_pymc(self, data, history, offset)
 
     def to_toml(self) -> str:
         """Return the model as the text of a model file."""

@@ -14,8 +14,9 @@ from bayesfrail.fitting.diagnostics import NO_MAXIMUM, point_boundaries
 from bayesfrail.fitting.estimate import Estimate
 from bayesfrail.fitting.mle.missing_years import bridge_gaps
 from bayesfrail.fitting.newton import Maximum, Objective, climb, maximise
-from bayesfrail.fitting.pymc.compilation import GraphFunction, clone_replace
+from bayesfrail.fitting.pymc.compilation import GraphFunction, clone_replace, in_two_stages
 from bayesfrail.fitting.pymc.graph import Graph, pm, pt
+from bayesfrail.fitting.pymc.interpreter import interpreted
 from bayesfrail.fitting.starting_values import frailty_starts, starting_values
 from bayesfrail.model.parameters import Scalar, Values
 from bayesfrail.model.rate_formula import RateFormula
@@ -39,16 +40,28 @@ class _Profile:
         self.formula, self.graph = formula, Graph(formula)
         graph = self.graph
         self.plug_in = plug_in and graph.hazard is not None and bool(formula.model.backgrounds)
-        varying = {graph.values[name]: graph.values[name].type() for name in formula.parameters}
+        free, varying = graph.variables.free, {}
+        inputs = {
+            name: pt.tensor(shape=formula.grid.shape_of(p))
+            for name, p in formula.parameters.items()
+        }
+        for name in free.parameters:
+            value = (
+                pt.stack([inputs[m] for m in free.members(name)])
+                if name in free.stacks
+                else inputs[name]
+            )
+            varying[graph.values[name]] = value
         held = {graph.values[s.name]: graph.values[s.name].type(f"@{s.name}") for s in scalars}
         if self.plug_in:
             held[graph.hazard] = graph.hazard.type("@hazard")  # type: ignore[union-attr]
         deaths = clone_replace(graph.deaths, varying | held)
         likelihood = pm.logp(deaths, graph.model.rvs_to_values[graph.deaths]).sum()
-        inputs = list(varying.values())
-        self._function = GraphFunction(
-            inputs, [likelihood], lambda out: [*out, *pt.grad(out[0], inputs)], compiled=False
+        arrays = list(inputs.values())
+        first, second = in_two_stages(
+            arrays, [likelihood], lambda out: [*out, *pt.grad(out[0], arrays)]
         )
+        self._function = GraphFunction(first, interpreted(*second))
         self._spaces = {}
         for name, parameter in formula.parameters.items():
             shape = formula.grid.shape_of(parameter)

@@ -22,8 +22,8 @@ class _Collapse(Exception):
 
 def posterior_mode(formula: RateFormula, progress: bool = False) -> Estimate:
     """Return the mode of the posterior density of the parameters as reported: no Jacobian."""
-    with waiting(progress):
-        density = LogDensity(Graph(formula))
+    density = LogDensity(Graph(formula), progress)
+    with waiting(progress, "finding the mode"):
         mode = find_modes(density)[0]
     layout, held, notices = density.layout, np.zeros(0, int), []
     try:
@@ -31,7 +31,8 @@ def posterior_mode(formula: RateFormula, progress: bool = False) -> Estimate:
     except _Collapse:
         held = scales_of(density)
         maximum = _search(density, mode, held)
-        names = [b.parameter for b in layout.dynamics if np.isin(layout.places[b], held).any()]
+        scales = [v for v in layout.dynamics if np.isin(layout.places[v], held).any()]
+        names = [name for variable in scales for name in layout.free.members(variable.parameter)]
         notices.append(
             Notice(
                 "note",
@@ -61,7 +62,12 @@ def _search(density: LogDensity, mode: Mode, held: np.ndarray) -> Maximum:
 
     x = mode.x.copy()
     free = np.setdiff1d(np.arange(len(x)), held)
-    maximum = maximise(restricted(objective, mode.x, free), x[free], _TOLERANCE)
+    maximum = maximise(
+        restricted(objective, mode.x, free),
+        x[free],
+        _TOLERANCE,
+        blocks=density.layout.blocks_of(free),
+    )
     x[free] = maximum.point
     return maximum._replace(point=x)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesfrail.fitting.newton import is_finite
 from bayesfrail.fitting.nuts.posterior_mode import Mode
-from bayesfrail.fitting.nuts.preconditioner import Preconditioner
+from bayesfrail.fitting.nuts.preconditioner import ByPopulation, Preconditioner
 from bayesfrail.fitting.nuts.ridge import bent_size, natural_terms, ridge_terms
-from bayesfrail.fitting.pymc.log_density import Evaluation, LogDensity
+from bayesfrail.fitting.pymc.log_density import LogDensity
 from bayesfrail.fitting.pymc.nutpie_chains import Tuning, run_chains
 from bayesfrail.parallel import on_threads
 
@@ -38,6 +38,11 @@ class Sampler:
         self._layout, self._anchor = density.layout, mode.noncentring.anchor
         self._call, self._cores = density.bind(mode.noncentring), cores
         self._seeds = np.random.default_rng(seed)
+        self._preconditioner: Preconditioner | ByPopulation
+        if self._layout.populations:
+            self._preconditioner = ByPopulation(mode.maximum, self._layout.populations)
+            self.near_normal = True
+            return
         self._preconditioner = plain = Preconditioner.at_maximum(mode.maximum)
         distance = plain.non_normality(self._call)
         if self._layout.frailty:
@@ -70,10 +75,7 @@ class Sampler:
         x, gradients = np.empty((2, *z.shape))
 
         def fill(rows: np.ndarray) -> None:
-            for row, point in zip(rows, preconditioner.extended(z[rows]), strict=True):
-                found = Evaluation.of(
-                    call(point, preconditioner.centre, preconditioner.root)[0], preconditioner.root
-                )
+            for row, found in zip(rows, preconditioner.evaluations(call, z[rows]), strict=True):
                 x[row], gradients[row] = found.x, found.q_gradient
 
         on_threads(fill, np.array_split(np.arange(len(z)), 4))
@@ -81,6 +83,8 @@ class Sampler:
 
     def learn(self, run: Draws) -> None:
         """Fit the preconditioner to the latest run, unless its draws are too few or too wild."""
+        if isinstance(self._preconditioner, ByPopulation):
+            return
         if len(np.unique(run.z[:, 0])) < _DRAWS_A_COORDINATE * self._layout.size / 2:
             return
         bent = bent_size(self._layout)

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import linalg
 
-from bayesfrail.fitting.newton import curvature
+from bayesfrail.fitting.newton import Objective, curvature, restricted
 from bayesfrail.fitting.pymc.log_density import LogDensity, Noncentring
 from bayesfrail.fitting.pymc.noncentred_steps import StepNoncentring
+from bayesfrail.parallel import on_threads
 
 _PROBE_SCALE = 0.01
 
@@ -13,8 +14,7 @@ _PROBE_SCALE = 0.01
 def fit_noncentring(density: LogDensity, x: np.ndarray, root: np.ndarray) -> Noncentring:
     """Return the noncentring at `x`, the mode for given dynamics, about which `root` is rough."""
     layout, centred = density.layout, density.centred()
-    inverse = linalg.inv(root)
-    posterior = inverse.T @ curvature(density.objective(centred), x, root) @ inverse
+    posterior = _precision(density.objective(centred), x, root, layout.populations)
     count = layout.size - len(layout.where(layout.rest))
     probes = _PROBE_SCALE * np.eye(layout.size, count)
     prior = curvature(density.objective(centred, 0.0), x, probes) / _PROBE_SCALE**2
@@ -46,8 +46,28 @@ def fit_noncentring(density: LogDensity, x: np.ndarray, root: np.ndarray) -> Non
         step._replace(pull=-pulls[layout.where(group) - lead].reshape(step.pull.shape))
         for step, group in zip(steps, layout.groups, strict=True)
     ]
+    if layout.populations:  # These dense maps would cost more than the likelihood, for little.
+        steps = [step._replace(coupling=step.coupling[..., :0]) for step in steps]
+        earlier = earlier[:, :0]
     noncentring = Noncentring(x, centred.widening, steps, follow @ earlier)
     return noncentring._replace(widening=_widening(density, noncentring))
+
+
+def _precision(
+    objective: Objective, x: np.ndarray, root: np.ndarray, blocks: list[np.ndarray]
+) -> np.ndarray:
+    """Return minus the Hessian at `x`, or its `blocks` on the diagonal if there are any."""
+    if not blocks:
+        inverse = linalg.inv(root)
+        return inverse.T @ curvature(objective, x, root) @ inverse
+
+    def within(block: np.ndarray) -> np.ndarray:
+        return _precision(restricted(objective, x, block), x[block], root[np.ix_(block, block)], [])
+
+    whole = np.zeros_like(root)
+    for block, part in zip(blocks, on_threads(within, blocks), strict=True):
+        whole[np.ix_(block, block)] = part
+    return whole
 
 
 def _of_steps(

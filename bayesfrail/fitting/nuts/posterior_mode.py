@@ -58,7 +58,7 @@ def given_scales(density: LogDensity, x: np.ndarray) -> Maximum:
     """Return the mode of x with `scales_of` held: left free, a volatility can run to zero."""
     free = np.setdiff1d(np.arange(len(x)), scales_of(density))
     objective = restricted(density.objective(density.centred()), x, free)
-    maximum = maximise(objective, x[free], _TOLERANCE)
+    maximum = maximise(objective, x[free], _TOLERANCE, blocks=density.layout.blocks_of(free))
     point, root = x.copy(), 0.1 * np.eye(len(x))
     point[free], root[np.ix_(free, free)] = maximum.point, maximum.root
     return maximum._replace(point=point, root=root)
@@ -89,11 +89,12 @@ def _noncentred_maximum(density: LogDensity, noncentring: Noncentring) -> Maximu
     They part where the noncentring is rough, as for faint indices that are both filtered and
     correlated. The plain mode then runs to a perfect correlation, where there is little mass.
     """
+    blocks = density.layout.populations
     plain, origin = density.objective(noncentring), np.zeros(density.layout.size)
-    maximum, scales = maximise(plain, origin, _TOLERANCE), scales_of(density)
+    maximum, scales = maximise(plain, origin, _TOLERANCE, blocks=blocks), scales_of(density)
     averaged = _over_steps(density, plain)
     if np.linalg.norm(averaged(maximum.point)[1][scales] @ maximum.root[scales]) > 1:
-        other = maximise(averaged, origin, 4 * _TOLERANCE, maximum.root, max_hessians=5)
+        other = maximise(averaged, origin, 4 * _TOLERANCE, maximum.root, 5, blocks)
         if other.converged:
             return other
     return maximum

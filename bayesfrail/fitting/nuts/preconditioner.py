@@ -1,6 +1,6 @@
 """The map from the sampler's z to q, which makes the posterior look like a standard normal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from scipy import linalg
 from bayesfrail.fitting.newton import Maximum
 from bayesfrail.fitting.nuts.ridge import Terms
 from bayesfrail.fitting.nuts.soft_log import best_knee, inverse_soft_log, soft_log
+from bayesfrail.fitting.pymc.log_density import Evaluation
 
 _PROBE = 1e-6
 
@@ -53,6 +54,11 @@ class Preconditioner:
     def extended(self, z: np.ndarray) -> np.ndarray:
         """Return (z, terms) for each row of z."""
         return z if self.terms is None else np.hstack([z, self._terms(z[:, : self.bent])[0]])
+
+    def evaluations(self, call: Callable[..., Any], z: np.ndarray) -> Iterator[Evaluation]:
+        """Yield all that a bound density says of each row of z."""
+        for point in self.extended(z):
+            yield Evaluation.of(call(point, self.centre, self.root)[0], self.root)
 
     def log_density(self, call: Callable[..., Any], z: np.ndarray) -> tuple[float, np.ndarray]:
         """Return a bound density at one z, and its gradient."""
@@ -112,6 +118,36 @@ class Preconditioner:
         return Preconditioner(
             centre, np.hstack([root, bends]).astype(np.float32, "C"), bent, terms, knees
         )
+
+
+class ByPopulation:
+    """q = centre + root @ z, where `root` has a block for each population and none between them."""
+
+    def __init__(self, maximum: Maximum, blocks: list[np.ndarray]) -> None:
+        self._centre, size, longest = maximum.point, len(maximum.point), max(map(len, blocks))
+        self._nothing = np.zeros(0), np.zeros((size, 0), np.float32)
+        self._roots = np.zeros((len(blocks), longest, longest), np.float32)
+        self._slots = np.empty(size, int)  # Where each coordinate lies among the padded blocks.
+        for number, block in enumerate(blocks):
+            self._roots[number, : len(block), : len(block)] = maximum.root[np.ix_(block, block)]
+            self._slots[block] = number * longest + np.arange(len(block))
+
+    def evaluations(self, call: Callable[..., Any], z: np.ndarray) -> Iterator[Evaluation]:
+        """Yield all that a bound density says of each row of z."""
+        no_z, no_root = self._nothing
+        for point in z:
+            q = self._centre + self._product(self._roots, point)
+            yield Evaluation.of(call(no_z, q, no_root)[0], no_root)
+
+    def log_density(self, call: Callable[..., Any], z: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return a bound density at one z, and its gradient."""
+        (found,) = self.evaluations(call, z[None])
+        return found.value, self._product(self._roots.mT, found.q_gradient)
+
+    def _product(self, matrices: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        padded = np.zeros((*matrices.shape[:2], 1), np.float32)
+        padded.flat[self._slots] = vector
+        return (matrices @ padded).take(self._slots).astype(float)
 
 
 def _between(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -24,8 +24,8 @@ _RIVAL_MASS = 0.01
 
 def sample(formula: RateFormula, options: Options) -> Estimate:
     """Return draws from the posterior. Only the last attempt's are kept."""
-    with waiting(options.progress):
-        density = LogDensity(Graph(formula))
+    density = LogDensity(Graph(formula), options.progress)
+    with waiting(options.progress, "finding the mode"):
         best, *rivals = find_modes(density)
     sampler = Sampler(density, best, options.seed, options.cores)
     sampler.pilot(options.chains)

@@ -1,1 +1,5 @@
-"""The PyMC graph, and all that touches the internals of PyTensor or nutpie."""
+"""The PyMC model, its compilation, and every use of PyTensor's, Numba's or nutpie's internals."""
+
+from bayesfrail.fitting.pymc.compile_cache import choose_folder
+
+choose_folder()  # PyTensor cannot be imported without a folder that it can write.

@@ -5,8 +5,7 @@ q = centre + root @ z. Then a `Noncentring` turns q into x. Both are inputs of t
 function, and both have their Jacobian counted, so no choice of them changes the posterior.
 """
 
-import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,24 +13,21 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import clone_replace
 
 from bayesfrail.errors import FitError
+from bayesfrail.fitting.free_variables import FreeVariable
 from bayesfrail.fitting.newton import Objective
-from bayesfrail.fitting.pymc.compilation import GraphFunction, structure
+from bayesfrail.fitting.pymc.compilation import Stage, compiled, fingerprint, in_two_stages
 from bayesfrail.fitting.pymc.graph import Graph
 from bayesfrail.fitting.pymc.noncentred_steps import (
     DIMENSIONS,
     StepNoncentring,
     StepPrior,
     destandardise,
+    leading_product,
 )
 from bayesfrail.fitting.pymc.parameter_vector import ParameterVector
-from bayesfrail.fitting.pymc.variables import Block
 from bayesfrail.math import Array
 
-COMPILED: dict[Hashable, GraphFunction] = {}
-"""Every function compiled in this process, by the structure of its graph."""
-
 _LARGEST_LOG = 100.0
-_COMPILING = threading.Lock()
 
 
 class Noncentring(NamedTuple):
@@ -39,7 +35,7 @@ class Noncentring(NamedTuple):
 
     A drift is known the better, the lower the volatility. So the hyperparameters are stretched
     by √(1 + `widening` @ expm1(2q)); no coordinate has both a row and a column in that matrix.
-    Then come the `steps`, and the rest `follow` all of those.
+    Then come the `steps`, and the rest `follow` as many of those as that matrix has columns.
     """
 
     anchor: np.ndarray
@@ -68,14 +64,12 @@ class Evaluation(NamedTuple):
 class LogDensity:
     """The log posterior density of a graph. Making one compiles it, unless that has been done."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, progress: bool = False) -> None:
         self.graph, self.layout = graph, ParameterVector(graph)
-        variables = [block.variable for block in self.layout.blocks]
-        key = structure([*variables, graph.deaths, *graph.variables.densities])
-        with _COMPILING:
-            if key not in COMPILED:
-                COMPILED[key] = _compile(graph, self.layout)
-        self._function = COMPILED[key]
+        variables = [graph.model[variable.pymc_name] for variable in self.layout.variables]
+        roles = len(self.layout.hyperparameters), [len(group) for group in self.layout.groups]
+        key = fingerprint([*variables, graph.deaths, *graph.variables.densities], roles)
+        self._function = compiled(key, lambda: _stages(graph, self.layout), progress)
 
     def centred(self) -> Noncentring:
         """Return the noncentring under which q is x."""
@@ -83,10 +77,10 @@ class LogDensity:
         steps, before = [], lead
         for group in self.layout.groups:
             size = len(self.layout.places[group[0]])
-            steps.append(StepNoncentring.identity(len(group), size, before))
+            steps.append(StepNoncentring.identity(len(group), size, 0))
             before += len(group) * size
         size = self.layout.size
-        follow = np.zeros((size - before, before))
+        follow = np.zeros((size - before, 0))
         return Noncentring(np.zeros(size), np.zeros((lead, lead)), steps, follow)
 
     def bind(self, noncentring: Noncentring, likelihood_weight: float = 1.0) -> Callable[..., Any]:
@@ -96,17 +90,21 @@ class LogDensity:
         `root` is in single precision, which keeps it in the processor's cache. That rounds q by a
         ten-millionth of its distance from the centre; the density of q is in double precision.
         """
-        layout = self.layout
+        layout, model = self.layout, self.graph.model
         known = {
             **self.graph.variables.known,
             "@weight": likelihood_weight,
             "@follow": noncentring.follow,
         }
         known["@widening"] = noncentring.widening
-        for number, (block, place) in enumerate(layout.places.items()):
-            known[f"@shape{number}"] = np.array(block.shape[: block.variable.ndim], np.int64)
+        for number, (variable, place) in enumerate(layout.places.items()):
+            known[f"@shape{number}"] = np.array(
+                variable.shape[: model[variable.pymc_name].ndim], np.int64
+            )
             known[f"@anchor{number}"] = noncentring.anchor[place]
         for number, steps in enumerate(noncentring.steps):
+            if len(shape := layout.groups[number][0].shape) == 2:
+                steps = steps.by_population(shape[0])
             known |= {f"@{name}{number}": array for name, array in steps._asdict().items()}
         return self._function.bind(known)
 
@@ -135,7 +133,7 @@ class LogDensity:
         if not np.isclose(with_data - without, direct, rtol=1e-6, atol=1e-3):
             raise FitError(
                 f"The compiled log-likelihood is {with_data - without:.8g} where NumPy gives "
-                f"{direct:.8g}. Run `pytensor-cache purge` and fit again. If you wrote a "
+                f"{direct:.8g}. If you wrote a "
                 "component, check that it computes the same from arrays as from tensors."
             )
 
@@ -144,15 +142,22 @@ def _known(name: str, ndim: int, dtype: str = "float64") -> Array:
     return pt.tensor(f"@{name}", shape=(None,) * ndim, dtype=dtype)
 
 
-def _compile(graph: Graph, layout: ParameterVector) -> GraphFunction:
+def _product(matrix: Array, vector: Array) -> Array:
+    """Return matrix @ vector. A matrix with three axes holds the blocks of a diagonal."""
+    if matrix.ndim == 2:
+        return matrix @ vector
+    return (matrix * vector.reshape(matrix.shape[:2], ndim=2)[:, None]).sum(axis=2).ravel()
+
+
+def _stages(graph: Graph, layout: ParameterVector) -> tuple[Stage, Stage]:
     model = graph.model
     z, centre, root = pt.dvector(), pt.dvector(), pt.fmatrix()
     q = centre + (root @ z.astype("float32")).astype("float64")
 
-    numbers = {block: number for number, block in enumerate(layout.blocks)}
-    anchors = {block: _known(f"anchor{number}", 1) for block, number in numbers.items()}
+    numbers = {variable: number for number, variable in enumerate(layout.variables)}
+    anchors = {variable: _known(f"anchor{number}", 1) for variable, number in numbers.items()}
 
-    def split(vector: Array, groups: Sequence[Sequence[Block]]) -> list[Array]:
+    def split(vector: Array, groups: Sequence[Sequence[FreeVariable]]) -> list[Array]:
         sizes = [sum((anchors[b].shape[0] for b in group), np.int64(0)) for group in groups]
         if len(groups) < 2:
             return [vector] * len(groups)
@@ -163,15 +168,17 @@ def _compile(graph: Graph, layout: ParameterVector) -> GraphFunction:
 
     inputs: dict[Any, Array] = {}
 
-    def assign(blocks: Sequence[Block], shift: Array) -> Array:
-        """Give these blocks' value variables their anchors plus `shift`."""
-        vector = join([anchors[block] for block in blocks]) + shift
-        for block, piece in zip(blocks, split(vector, [[b] for b in blocks]), strict=True):
-            value = model.rvs_to_values[block.variable]
+    def assign(variables: Sequence[FreeVariable], shift: Array) -> Array:
+        """Give these variables' PyMC values their anchors plus `shift`."""
+        vector = join([anchors[variable] for variable in variables]) + shift
+        for variable, piece in zip(variables, split(vector, [[b] for b in variables]), strict=True):
+            value = model.rvs_to_values[model[variable.pymc_name]]
             if value.ndim == 0:
                 piece = piece[0]
             elif value.ndim > 1:
-                piece = piece.reshape(_known(f"shape{numbers[block]}", 1, "int64"), ndim=value.ndim)
+                piece = piece.reshape(
+                    _known(f"shape{numbers[variable]}", 1, "int64"), ndim=value.ndim
+                )
             inputs[value] = pt.specify_shape(piece, value.type.shape)
         return vector
 
@@ -184,34 +191,37 @@ def _compile(graph: Graph, layout: ParameterVector) -> GraphFunction:
     pulls: list[Array] = []
     scales: list[Array] = []
     standard = dict(zip(layout.steps, standardised, strict=True))
-    for number, (group, blocks) in enumerate(
+    for number, (group, variables) in enumerate(
         zip(graph.variables.steps, layout.groups, strict=True)
     ):
-        dims = DIMENSIONS._asdict()
+        # Each population has its own axes, so that the cost grows in step with their number.
+        ndim = len(variables[0].shape) + 1
+        dims = DIMENSIONS._replace(axes=ndim, inverse_axes=ndim)._asdict()
         noncentring = StepNoncentring(
             *(_known(f"{name}{number}", ndim) for name, ndim in dims.items())
         )
         priors: list[StepPrior] = []
-        for block, mean, scale, _ in group:
+        for variable, mean, scale, _ in group:
             mean, scale = model.replace_rvs_by_values([mean, scale])
-            earlier = [model.rvs_to_values[other.variable] for other in blocks[: len(priors)]]
+            earlier = [model.rvs_to_values[model[other.name]] for other in variables[: len(priors)]]
             loadings = pt.grad(mean.sum(), earlier, disconnected_inputs="ignore") if earlier else []
             mean, scale, *loadings = (
                 part.ravel()
                 for part in clone_replace([mean, scale, *loadings], inputs, rebuild_strict=False)
             )
-            mean = noncentring.inverse_axes @ (mean - anchors[block])
+            mean = _product(noncentring.inverse_axes, mean - anchors[variable])
             priors.append(StepPrior(mean, scale / noncentring.scale, loadings))
-            assign([block], 0.0)  # Later means are taken with these steps at their anchor.
+            assign([variable], 0.0)  # Later means are taken with these steps at their anchor.
         shifts, log_jacobian, prior_pulls = destandardise(
-            noncentring, priors, [standard[block] for block in blocks], join(before)
+            noncentring, priors, [standard[variable] for variable in variables], join(before)
         )
         x += [
-            assign([block], noncentring.axes @ t) for block, t in zip(blocks, shifts, strict=True)
+            assign([variable], _product(noncentring.axes, t))
+            for variable, t in zip(variables, shifts, strict=True)
         ]
         before, log_determinant = before + shifts, log_determinant + log_jacobian
         pulls, scales = pulls + prior_pulls, scales + [prior.scale for prior in priors]
-    x.append(assign(layout.rest, rest + _known("follow", 2) @ join(before)))
+    x.append(assign(layout.rest, rest + leading_product(_known("follow", 2), join(before))))
 
     *prior_terms, likelihood = model.logp([*model.free_RVs, graph.deaths], sum=False)
     total = pt.add(*(term.sum() for term in prior_terms), _known("weight", 0) * likelihood.sum())
@@ -223,4 +233,4 @@ def _compile(graph: Graph, layout: ParameterVector) -> GraphFunction:
         return [pt.concatenate([outputs[0][None], z_gradient, gradient, *outputs[1:]])]
 
     outputs = [total, *x, *pulls, *scales]
-    return GraphFunction([z, centre, root], outputs, derive, compiled=True)
+    return in_two_stages([z, centre, root], outputs, derive)

@@ -34,6 +34,15 @@ class StepNoncentring(NamedTuple):
         precision = np.eye(indices)[..., None] + zeros
         return cls(eye, eye, np.ones(size), 0.0, precision, zeros, np.zeros((*zeros.shape, before)))
 
+    def by_population(self, count: int) -> "StepNoncentring":
+        """Return it with `axes` and their inverse as each population's block of the diagonal."""
+        size, each = len(self.axes) // count, np.arange(count)
+        axes, inverse = (
+            matrix.reshape(count, size, count, size)[each, :, each]
+            for matrix in (self.axes, self.inverse_axes)
+        )
+        return self._replace(axes=axes, inverse_axes=inverse)
+
 
 DIMENSIONS = StepNoncentring(2, 2, 1, 0, 3, 2, 3)
 
@@ -44,6 +53,11 @@ class StepPrior(NamedTuple):
     mean: Array
     scale: Array
     loadings: Sequence[Array]
+
+
+def leading_product(matrix: Array, vector: Array) -> Array:
+    """Return the product with as many of the vector's first elements as the matrix has columns."""
+    return matrix @ pt.as_tensor(vector)[: matrix.shape[1]]
 
 
 def destandardise(
@@ -62,7 +76,7 @@ def destandardise(
     pulls = [
         noncentring.prior_weight * prior_pulls[i]
         + noncentring.pull[i]
-        + noncentring.coupling[i] @ before
+        + leading_product(noncentring.coupling[i], before)
         for i in range(count)
     ]
     # Integrate out the later indices, then take each one given the earlier ones.

@@ -5,81 +5,97 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
+from bayesfrail.fitting.free_variables import FreeVariable
 from bayesfrail.fitting.pymc.graph import Graph
-from bayesfrail.fitting.pymc.variables import Block
-from bayesfrail.model.parameters import Values
+from bayesfrail.model.parameters import Scalar, Values
+
+# Up to this size, a dense preconditioner is quicker than one that takes each population apart.
+_LARGEST_DENSE = 700
 
 
 class ParameterVector:
-    """The blocks in the order `hyperparameters`, `steps`, `rest`.
+    """The free variables in the order `hyperparameters`, `steps`, `rest`.
 
     Attributes:
-        hyperparameters: The blocks of `frailty`, of `backgrounds` (the means of their indices)
-            and of `dynamics`.
+        hyperparameters: Those of `frailty`, of `backgrounds` (the means of their indices) and of
+            `dynamics`.
         steps: The steps of each index.
         groups: The same, with those of correlated indices together.
-        places: Where each block lies in the vector.
+        places: Where each variable lies in the vector.
         low, high: The support of what each coordinate stands for.
+        populations: For a large joint model, the coordinates that all populations share and then
+            each one's own. Their posteriors are nearly independent. Otherwise it is empty.
     """
 
     def __init__(self, graph: Graph) -> None:
-        formula = self.formula = graph.formula
-        by_name = {block.parameter: block for block in graph.variables.blocks}
-        self.frailty = [by_name[s.name] for s in formula.frailty_scalars if s.estimated]
-        self.dynamics = [by_name[s.name] for s in formula.dynamics_scalars if s.estimated]
+        self.formula, self.free = formula, free = graph.formula, graph.variables.free
+
+        def estimated(scalars: Iterable[Scalar]) -> list[FreeVariable]:
+            names = dict.fromkeys(free.name_of(s.name) for s in scalars if s.estimated)
+            return [free[name] for name in names]
+
+        self.frailty = estimated(formula.frailty_scalars)
+        self.dynamics = estimated(formula.dynamics_scalars)
         self.backgrounds = [
-            graph.variables.levels[parameter.name]
+            variable
             for law in formula.model.backgrounds
             for parameter in law.parameters(formula.grid)
-            if parameter.name in graph.variables.levels
+            for variable in free.of(parameter.name)
+            if parameter.is_index and variable.dims is not None
         ]
         self.hyperparameters = self.frailty + self.backgrounds + self.dynamics
-        self.groups = [[steps.block for steps in group] for group in graph.variables.steps]
-        self.steps = [block for group in self.groups for block in group]
-        self.rest = [
-            block
-            for block in graph.variables.blocks
-            if block not in self.hyperparameters + self.steps
-        ]
-        self.blocks = self.hyperparameters + self.steps + self.rest
-        sizes = [int(np.prod(block.shape)) for block in self.blocks]
+        self.groups = [[steps.variable for steps in group] for group in graph.variables.steps]
+        self.steps = [variable for group in self.groups for variable in group]
+        self.rest = [v for v in free.values() if v not in self.hyperparameters + self.steps]
+        self.variables = self.hyperparameters + self.steps + self.rest
+        sizes = [int(np.prod(variable.shape)) for variable in self.variables]
         ends = np.cumsum(sizes)
-        self.places = dict(zip(self.blocks, map(np.arange, ends - sizes, ends), strict=True))
-        self.low, self.high = np.repeat([block.support for block in self.blocks], sizes, axis=0).T
+        self.places = dict(zip(self.variables, map(np.arange, ends - sizes, ends), strict=True))
+        self.low, self.high = np.repeat([v.support for v in self.variables], sizes, axis=0).T
         self.size = len(self.low)
         self._interval = np.isfinite(self.high)
         self._positive = np.isfinite(self.low) & ~self._interval
+        large = free.stacks and self.size > _LARGEST_DENSE
+        apart = large and not self.frailty and not self.backgrounds
+        self.populations = self._by_population() if apart else []
 
-    def where(self, blocks: Iterable[Block]) -> np.ndarray:
-        """Return the positions of these blocks in the vector."""
-        return np.concatenate([np.zeros(0, int), *(self.places[block] for block in blocks)])
+    def _by_population(self) -> list[np.ndarray]:
+        owners = np.full(self.size, "", object)
+        for variable, place in self.places.items():
+            if stack := self.free.stacks.get(variable.parameter):
+                owners[place] = np.repeat(stack.labels, len(place) // len(stack.labels))
+        return [np.flatnonzero(owners == owner) for owner in sorted(set(owners))]
+
+    def blocks_of(self, chosen: np.ndarray) -> list[np.ndarray]:
+        """Return `populations` as positions among some chosen coordinates."""
+        return [np.flatnonzero(np.isin(chosen, own)) for own in self.populations]
+
+    def where(self, variables: Iterable[FreeVariable]) -> np.ndarray:
+        """Return the positions of these variables in the vector."""
+        return np.concatenate([np.zeros(0, int), *(self.places[v] for v in variables)])
 
     def values(
-        self, vectors: np.ndarray, blocks: Iterable[Block] | None = None
+        self, vectors: np.ndarray, variables: Iterable[FreeVariable] | None = None
     ) -> dict[str, np.ndarray]:
-        """Return what all or some blocks of `vectors` (..., size) add to each parameter."""
+        """Return what all or some variables in `vectors` (..., size) add to each parameter."""
         values: dict[str, np.ndarray] = {}
-        for block in self.blocks if blocks is None else blocks:
-            place = self.places[block]
-            part = vectors.take(place, axis=-1).reshape(vectors.shape[:-1] + block.shape)
-            low, high = block.support
+        for variable in self.variables if variables is None else variables:
+            part = vectors.take(self.places[variable], axis=-1)
+            part = part.reshape(vectors.shape[:-1] + variable.shape)
+            low, high = variable.support
             if np.isfinite(high):
                 part = low + (high - low) * special.expit(part)
             elif np.isfinite(low):
                 part = np.exp(part)
-            if block.matrix is not None:
-                part = part @ block.matrix + block.offset
-            values[block.parameter] = values.get(block.parameter, 0) + part
-        return values
+            values[variable.parameter] = values.get(variable.parameter, 0) + variable.adds(part)
+        return self.free.unstacked(values)
 
     def vector(self, values: Values) -> np.ndarray:
         """Return the vector that comes nearest to `values` within constraints and supports."""
         vector = np.empty(self.size)
-        for block, place in self.places.items():
-            part = np.asarray(values[block.parameter], float)
-            if block.matrix is not None:  # The blocks of one parameter are orthogonal.
-                part = np.linalg.lstsq(block.matrix.T, (part - block.offset).T, rcond=None)[0].T
-            low, high = block.support
+        for variable, place in self.places.items():
+            part = variable.within(self.free.stacked(variable.parameter, values))
+            low, high = variable.support
             if np.isfinite(high):
                 part = special.logit(np.clip((part - low) / (high - low), 0.001, 0.999))
             elif np.isfinite(low):

@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import KW_ONLY, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from bayesfrail import math
 from bayesfrail.errors import ModelError
 from bayesfrail.math import Array
 from bayesfrail.model import fisher_scoring, priors
@@ -20,11 +22,19 @@ from bayesfrail.model.baselines.loadings import (
 from bayesfrail.model.component import require_type
 from bayesfrail.model.dynamics.arima import ARIMA
 from bayesfrail.model.dynamics.base import Dynamics
-from bayesfrail.model.parameters import Constraint, Grid, Parameter, Values
+from bayesfrail.model.parameters import AsData, Constraint, Grid, Parameter, Values, as_is
 
 _GAP = "gap_"
 _ABOVE_NOISE = 1.5
 _AUTO = "auto"
+
+
+class Stack(NamedTuple):
+    """Parameters that are alike, one for each of some populations, along the dimension `dim`."""
+
+    dim: str
+    labels: tuple[str, ...]
+    members: tuple[str, ...]
 
 
 class LiLee(Baseline):
@@ -122,6 +132,43 @@ class LiLee(Baseline):
             gap = p[f"gap_a_{name}"] + p[f"gap_b_{name}"] * p[f"gap_k_{name}"]
             total = total + p[f"part_{name}"] * gap
         return total
+
+    def stacks(self, grid: Grid) -> dict[str, Stack]:
+        """Return the gaps' parameters by their common name, which `evaluate` also accepts."""
+        if type(self).log_rate is not LiLee.log_rate:
+            return {}
+        found, gaps = {}, _gaps(grid)
+        loaded = {name: place for name, place in gaps.items() if f"scale_{name}" in grid.anchors}
+        for stem, some in (("gap_a", gaps), ("gap_b", loaded), ("gap_k", gaps)):
+            labels = tuple(grid.populations[place] for place in some.values())
+            dim = "gap" if len(some) == len(gaps) else "gap_with_loading"
+            found[stem] = Stack(dim, labels, tuple(f"{stem}_{name}" for name in some))
+        return {stem: stack for stem, stack in found.items() if stack.members}
+
+    def evaluate(self, values: Values, grid: Grid, lift: AsData = as_is) -> Array:
+        """Return log F as `log_rate` does, at a cost that grows in step with the populations."""
+        if not (stacks := self.stacks(grid)):
+            return super().evaluate(values, grid, lift)
+        stack = math.namespace(values["k"]).stack
+        p = {
+            stem: values[stem] if stem in values else stack([values[m] for m in members], -2)
+            for stem, (_, _, members) in stacks.items()
+        }
+        gaps, shares = _gaps(grid), grid.anchors["shares"]
+        places = list(gaps.values())
+        estimated = np.array([f"scale_{name}" in grid.anchors for name in gaps])
+        fixed = loading_at(self._fixed_loading, grid.ages)
+        loadings = lift("fixed_gap_b", np.outer(~estimated, fixed))
+        if "gap_b" in p:
+            loadings = loadings + lift("gap_of_b", np.eye(len(gaps))[:, estimated]) @ p["gap_b"]
+        own = np.eye(len(shares))[:, places]
+        levels = values["a"][..., None, :] + lift("gap_parts", own - shares[places]) @ p["gap_a"]
+        weighted = lift("gap_shares", shares[places, None]) * p["gap_k"]
+        common = values["k"][..., None] * values["b"][..., None, :]
+        common = common - weighted.swapaxes(-1, -2) @ loadings
+        chosen = lift("gap_of_population", own)
+        changes = (chosen @ p["gap_k"])[..., None] * (chosen @ loadings)[..., None, :]
+        return levels[..., None, :] + common[..., None, :, :] + changes
 
     def start(self, deaths: np.ndarray, exposure: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
         """Return Lee-Carter for the average log rate, and each gap's mean and leading factor."""

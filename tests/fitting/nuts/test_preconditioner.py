@@ -5,6 +5,8 @@ from scipy import optimize
 from bayesfrail.fitting.newton import Maximum
 from bayesfrail.fitting.nuts.preconditioner import Preconditioner
 
+pytestmark = pytest.mark.compiles
+
 
 def banana(q):
     """q₀ is standard normal, and q₁ is Normal(exp(q₀) − 1, 0.1²)."""

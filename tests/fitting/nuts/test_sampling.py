@@ -124,7 +124,7 @@ def test_the_seed_decides_the_draws_and_the_cores_do_not(small, posterior):
 
 
 def test_other_data_and_another_variance_compile_nothing(posterior):
-    from bayesfrail.fitting.pymc.log_density import COMPILED
+    from bayesfrail.fitting.pymc.compilation import COMPILED
 
     before, few = len(COMPILED), bf.example_data().select(ages=(70, 90))
     data = bf.MortalityData.from_arrays(  # So many deaths that the priors have no say.

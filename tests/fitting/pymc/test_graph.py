@@ -23,8 +23,13 @@ def evaluate(model, outputs, point):
 
 
 def test_the_density_is_the_fractional_poisson_with_a_random_walk(data):
+    import pymc as pm
+
     model = bf.preset("lee-carter-gamma").to_pymc(data)
     rng = np.random.default_rng(0)
+    model = pm.model.transform.conditioning.change_value_transforms(
+        model, dict.fromkeys(["a", "b_standardised", "k_steps", "k_drift"])
+    )
     point = {
         "a": np.linspace(-4.5, -4, 6),
         "b_standardised": rng.standard_normal(5),

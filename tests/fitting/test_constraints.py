@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.fitting.pymc.constraints import gaussian_space, index_space
+from bayesfrail.fitting.constraints import gaussian_space, index_space
 
 LENGTH = 9
 CONSTRAINTS = [bf.Constraint(np.arange(LENGTH) ** power) for power in range(3)]
