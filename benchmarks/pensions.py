@@ -4,7 +4,7 @@
 
 The pensions are simulated: dates of birth, both sexes, deferred members, spouses, guarantees and
 escalation, paid monthly. Each measurement is a whole process, which reads the file, forecasts US
-men and women from a saved fit, improves a simulated base table on every path, and values.
+men and women from saved fits, improves a simulated base table on every path, and values.
 """
 
 import sys
@@ -17,19 +17,20 @@ from speed_tools import arguments, measure, number, print_table, ratio, target
 
 FIT = """
 import sys, bayesfrail as bf
-data = bf.read(sys.argv[1], country="USA", sex=["male", "female"])
-data = data.select(years=(1980, 2010), ages=(0, 90))
-bf.fit("li-lee", data, "mle", seed=1, progress=False).save(sys.argv[2])
+for sex in ("male", "female"):
+    data = bf.read(sys.argv[1], country="USA", sex=sex).select(years=(1980, 2010), ages=(0, 100))
+    bf.fit("recommended", data, "mle", seed=1, progress=False).save(f"{sys.argv[2]}-{sex}.nc")
 """
 VALUE = """
 import sys, numpy as np, pandas as pd, bayesfrail as bf
-forecast = bf.forecast(bf.load(sys.argv[1]), 50, samples=int(sys.argv[3]))
 ages, bases = np.arange(18, 121), {}
 for sex, level in (("male", 10.8), ("female", 11.2)):
     dying = np.append(0.6 / (1 + np.exp(level - 0.11 * ages[:-1])), 1)
     table = bf.read_table(pd.DataFrame({"age": ages, "qx": dying}), year=2005, sex=sex)
-    bases[sex] = table.improve(forecast)
-print(bf.combine(bases).portfolio_value(sys.argv[2], date="2011-06-30", frequency=12))
+    fit = bf.load(f"{sys.argv[1]}-{sex}.nc")
+    bases[sex] = table.improve(bf.forecast(fit, 50, samples=int(sys.argv[3])))
+basis = bf.combine(bases, correlation=0.9)
+print(basis.portfolio_value(sys.argv[2], date="2011-06-30", frequency=12))
 """
 
 
@@ -60,7 +61,7 @@ def main() -> None:
     sizes = [(count, paths), (count // 4, paths), (count, paths // 4)]
     with tempfile.TemporaryDirectory() as name:
         folder, python, runs = Path(name), sys.executable, []
-        fit, file = folder / "fit.nc", folder / "pensions.csv"
+        fit, file = folder / "fit", folder / "pensions.csv"
         measure("fit", [python, "-c", FIT, given.hmd, fit], limit=given.limit)
         for rows, samples in sizes:
             simulated_pensions(rows).to_csv(file, index=False)

@@ -17,6 +17,7 @@ from bayesfrail.valuation.path_blocks import inclusive
 from bayesfrail.valuation.quantiles import quantile_bands
 from bayesfrail.valuation.scenarios import Scenarios
 
+_ULTIMATE_YEARS = 20
 _STEPS = 5  # Years over which the early pace is taken, so that no one cohort sets it.
 
 
@@ -60,6 +61,7 @@ def improvement_scale(
     """Return the scale of `central` (population, year, age), the fitted years and the forecast.
 
     With a `quantile`, the forecast years follow that quantile of the paths' total improvement.
+    One more year is added, with the mean improvement of the forecast's last years.
     """
     ahead, (youngest, oldest) = len(forecast.years), forecast.ages[[0, -1]]
     dying, name = -np.expm1(-central), f"Central improvements of {forecast._title}"
@@ -76,9 +78,12 @@ def improvement_scale(
         dying[:, -ahead:] = dying[:, [-ahead - 1]] * quantile_bands(left, [1 - quantile]).values[0]
         name = f"{100 * quantile:g}% quantile of the improvements of {forecast._title}"
     ages = inclusive(youngest, max(NO_IMPROVEMENT_AGE, oldest + 1))
-    ratios = (dying[:, 1:] / dying[:, :-1])[..., np.minimum(ages, oldest) - youngest]
-    labels = {"year": np.arange(-ratios.shape[1], 0) + forecast.years[-1] + 1, "age": list(ages)}
-    values = 1 - ratios ** taper(ages, oldest)
+    # Other systems hold the last column for ever, so it must not carry one year's cohort effects.
+    span = min(_ULTIMATE_YEARS, -(-ahead // 2))
+    ultimate = (dying[:, [-1]] / dying[:, [-1 - span]]) ** (1 / span)
+    ratios = np.concatenate([dying[:, 1:] / dying[:, :-1], ultimate], axis=1)
+    labels = {"year": np.arange(-ratios.shape[1], 0) + forecast.years[-1] + 2, "age": list(ages)}
+    values = 1 - ratios[..., np.minimum(ages, oldest) - youngest] ** taper(ages, oldest)
     sexes: list[str | None] = [standard_sex(one) for one in forecast.populations]
     sexes = sexes or [forecast.sex]
     if population is None and sorted(map(str, sexes)) == ["female", "male"]:

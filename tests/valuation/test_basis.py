@@ -147,6 +147,12 @@ def test_central_scale_rebuilds_the_central_forecast(fit, forecast):
     np.testing.assert_allclose(rates.sel(year=forecast.years), forecast.central)
 
 
+def test_a_scale_ends_with_the_mean_of_its_last_years(forecast):
+    left = 1 - forecast.improvement_scale(0.9).rates
+    assert left["year"][-1] == 2031
+    np.testing.assert_allclose(left[-1] ** 5, left.sel(year=slice(2026, 2030)).prod("year"))
+
+
 def test_quantile_scale_follows_the_quantile_of_the_total_improvement(fit, forecast):
     table = bf.BaseTable(fit.rates.sel(year=2020, drop=True), 2020, "m")
     rates = table.improve(forecast.improvement_scale(0.9)).rates.sel(year=forecast.years)
