@@ -9,7 +9,7 @@ import xarray as xr
 from bayesfrail import limits
 from bayesfrail.errors import ArgumentError, ForecastWarning
 from bayesfrail.simulate.paths import Paths
-from bayesfrail.valuation.path_blocks import cells_of
+from bayesfrail.valuation.path_blocks import Rows, cells_of
 
 KEPT_VALUES = 40_000_000
 """Rates (320 MB) that are kept unasked, so that the next quantity need not simulate them again."""
@@ -39,7 +39,7 @@ class KeptRates:
             self._whole = self._keep(self._paths.horizon).isel(year=slice(self._paths.horizon))
         return self._whole
 
-    def block(self, rows: slice, years: range, first_age: int) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, first_age: int) -> xr.DataArray:
         """Return the rates of these paths and years from `first_age` on."""
         grid = self._paths.grid
         if years[0] < grid.years[0]:
@@ -53,7 +53,7 @@ class KeptRates:
         if kept is not None and horizon <= kept.sizes["year"]:
             return cells_of(kept, rows, years, first_age)
         del kept  # A longer run may take its place in memory.
-        if self._size(enough) <= KEPT_VALUES:
+        if self._size(enough) <= KEPT_VALUES or not isinstance(rows, slice):
             return cells_of(self._keep(enough), rows, years, first_age)
         paths = self._latest
         if paths.horizon != horizon:

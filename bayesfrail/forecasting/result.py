@@ -36,7 +36,7 @@ from bayesfrail.simulate.future_deaths import draw_deaths
 from bayesfrail.simulate.reference_projection import ReferenceProjection
 from bayesfrail.valuation.basis.scale import ImprovementScale
 from bayesfrail.valuation.observed_and_fitted import LifeTables, tables_like
-from bayesfrail.valuation.path_blocks import inclusive
+from bayesfrail.valuation.path_blocks import Rows, inclusive
 from bayesfrail.valuation.scenarios import Scenarios
 
 _DRAWS_IN_PAST = 500
@@ -144,7 +144,7 @@ class Forecast(Scenarios):
         longer._kept.start_with(self._kept.given)
         return longer
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         own = self._kept.block(rows, years, min(ages[0], self.ages[-1] - BASE_AGES + 1))
         return self._close(own, rows, ages[-1], open_end).sel(age=slice(ages[0], None))
@@ -269,7 +269,7 @@ class Forecast(Scenarios):
     def _measure(self, age: int, max_age: int) -> uncertainty_sources.Measure:
         return lambda rates: tables_like(self.fit, rates).life_expectancy(age, max_age=max_age)
 
-    def _close(self, rates: xr.DataArray, rows: slice, top: int, open_end: bool) -> xr.DataArray:
+    def _close(self, rates: xr.DataArray, rows: Rows, top: int, open_end: bool) -> xr.DataArray:
         """Return `rates`, those of the paths `rows`, at every age up to `top`."""
         closure = self.fit.model.closure
         if self.fit.data.open_age is not None and top - open_end >= self.ages[-1]:
@@ -284,7 +284,7 @@ class Forecast(Scenarios):
     def _first_trend_year(self) -> int:
         return int(self.paths.formula.grid.years[0])
 
-    def _trend(self, rows: slice, years: range) -> np.ndarray:
+    def _trend(self, rows: Rows, years: range) -> np.ndarray:
         first = int(self.years[0])
         if years[0] >= first:
             return super()._trend(rows, years)

@@ -13,6 +13,7 @@ from bayesfrail.errors import ArgumentError
 from bayesfrail.limits import whole_number
 from bayesfrail.simulate.closure import MAX_AGE, can_close
 from bayesfrail.valuation.life_table import Convention
+from bayesfrail.valuation.path_blocks import Rows
 from bayesfrail.valuation.scenarios import Derived, Scenarios
 
 _RANKED_AGE = 65
@@ -93,21 +94,16 @@ def _pairing(parts: list[Scenarios], correlation: float, seed: int) -> list[np.n
 
 
 class Reordered(Derived):
-    """The paths of `source` in another order. A block needs them all, so the last ones are kept."""
+    """The paths of `source` in another order."""
 
     def __init__(self, source: Scenarios, order: np.ndarray) -> None:
         super().__init__(source)
         self.order = order
-        self._kept: dict[tuple[range, range, bool], xr.DataArray] = {}
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
-        cells = (years, ages, open_end)
-        rates = self._kept.get(cells)
-        if rates is None:
-            self._kept = {}
-            rates = self._kept[cells] = self.source.reduce(lambda block: block, *cells)
-        return rates.isel(sample=self.order[rows], missing_dims="ignore")
+        rates = self.source.block(self.order[rows], years, ages, open_end)
+        return rates.drop_vars("sample", errors="ignore")
 
     @property
     def with_past(self) -> Scenarios:
@@ -151,7 +147,7 @@ class Combined(Scenarios):
         """The names of the populations."""
         return tuple(self.parts)
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         each = [part.block(rows, years, ages, open_end).values for part in self.parts.values()]
         labels = {"population": list(self.parts), "year": np.array(years), "age": np.array(ages)}

@@ -12,7 +12,7 @@ from bayesfrail.model.model import CLOSURES
 from bayesfrail.simulate.closure import BASE_AGES, close_rates
 from bayesfrail.simulate.closure_of_observed import close_observed, spread_open_group
 from bayesfrail.simulate.rate_arrays import span, values_by_age
-from bayesfrail.valuation.path_blocks import cells_of, inclusive
+from bayesfrail.valuation.path_blocks import Rows, cells_of, inclusive
 from bayesfrail.valuation.scenarios import Scenarios
 
 
@@ -94,7 +94,7 @@ class LifeTables(Scenarios):
         years, ages = ("{}–{}".format(*span(self.rates, dim)) for dim in ("year", "age"))
         return f"LifeTables for {years}, ages {ages} ({sizes})"
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         last = int(self.years[-1])
         if self._future is not None and years[0] > last:
@@ -106,7 +106,7 @@ class LifeTables(Scenarios):
         later = self._future.block(rows, inclusive(last + 1, years[-1]), ages, open_end)
         return xr.concat([closed, later], "year").transpose(*later.dims)
 
-    def _close(self, rates: xr.DataArray, rows: slice, top: int, open_end: bool) -> xr.DataArray:
+    def _close(self, rates: xr.DataArray, rows: Rows, top: int, open_end: bool) -> xr.DataArray:
         """Return `rates`, those of the paths `rows`, at every age up to `top`."""
         oldest = int(self.ages[-1])
         grouped = self._open_age is not None and top - open_end >= oldest
@@ -121,7 +121,7 @@ class LifeTables(Scenarios):
             return found.assign_coords(self.rates["sample"].coords)
         return found
 
-    def _own_rates(self, rows: slice, years: range) -> xr.DataArray:
+    def _own_rates(self, rows: Rows, years: range) -> xr.DataArray:
         return cells_of(self._ordered, rows, years, 0)
 
     @property

@@ -18,6 +18,8 @@ from bayesfrail.valuation.life_table import Convention
 from bayesfrail.valuation.portfolio import Portfolio
 
 KINDS = ("period", "cohort")
+Rows = slice | np.ndarray
+"""Consecutive paths, or the numbers of any. The second makes a forecast keep all its rates."""
 Years = int | tuple[int, int] | None
 
 PATHS_IN_BLOCK = 125
@@ -56,7 +58,7 @@ class PathBlocks(ABC):
         """The names of the populations; empty if there is just one."""
 
     @abstractmethod
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the death rates of the paths `rows`, ([sample,] [population,] year, age).
 
         They cover exactly `years` and `ages`, so they are closed, and run on beyond the horizon,
@@ -155,12 +157,12 @@ class PathBlocks(ABC):
     def _first_trend_year(self) -> int:
         return self._first_year
 
-    def _trend(self, rows: slice, years: range) -> np.ndarray:
+    def _trend(self, rows: Rows, years: range) -> np.ndarray:
         """Return rates ([sample,] population, year, age) whose ratios are the improvements."""
         rates = self._own_rates(rows, years).values
         return rates if self.populations else rates[..., None, :, :]
 
-    def _own_rates(self, rows: slice, years: range) -> xr.DataArray:
+    def _own_rates(self, rows: Rows, years: range) -> xr.DataArray:
         """Return a block at the ages of `rates`, with no closure."""
         return self.block(rows, years, inclusive(*self.ages[[0, -1]]), open_end=True)
 
@@ -239,7 +241,7 @@ def inclusive(first: float, last: float) -> range:
     return range(int(first), int(last) + 1)
 
 
-def cells_of(rates: xr.DataArray, rows: slice, years: range, first_age: int) -> xr.DataArray:
+def cells_of(rates: xr.DataArray, rows: Rows, years: range, first_age: int) -> xr.DataArray:
     """Return a view of these paths and years of `rates`, from `first_age` on."""
     year, age = (int(rates.indexes[dim][0]) for dim in ("year", "age"))
     cells = {

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesfrail.valuation.experience.adjusted import AdjustedBasis, ByGroup
+from bayesfrail.valuation.path_blocks import Rows
 from bayesfrail.valuation.result import Valuation
 from bayesfrail.valuation.scenarios import Derived, Scenarios
 
@@ -61,7 +62,7 @@ class _Changed(Derived):
     def samples(self) -> int:
         return min(self.source.samples, MOST_PATHS)
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
-        block = self.source.block(slice(*rows.indices(self.samples)), years, ages, open_end)
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+        block = self.source.block(rows, years, ages, open_end)
         factors = self._factors(np.array(years, dtype=float) - self._year)
         return block.copy(data=block.values * factors[:, None])

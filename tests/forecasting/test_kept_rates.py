@@ -46,3 +46,11 @@ def test_stacked_paths_are_those_of_their_models(fit):
     stacked = stack(fit)
     for name, part in stacked.forecasts.items():
         np.testing.assert_array_equal(stacked.rates[stacked.models == name], part.rates)
+
+
+def test_paths_can_be_taken_in_any_order(fit, monkeypatch):
+    monkeypatch.setattr(kept_rates, "KEPT_VALUES", 0)
+    stacked, rows = stack(fit), np.array([259, 3, 130, 1, 2])
+    cells = range(2021, 2027), range(85, 95)
+    whole = stacked.block(slice(0, 260), *cells)
+    xr.testing.assert_allclose(stacked.block(rows, *cells), whole[rows])

@@ -16,6 +16,7 @@ from bayesfrail.forecasting.improvements import improvement_scale
 from bayesfrail.forecasting.result import Forecast
 from bayesfrail.parallel import job_seed
 from bayesfrail.valuation.basis.scale import ImprovementScale
+from bayesfrail.valuation.path_blocks import Rows
 from bayesfrail.valuation.scenarios import Scenarios
 
 
@@ -106,7 +107,7 @@ class StackedForecast(Scenarios):
         """The sex in the data, if known."""
         return self._first.sex
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         parts = [part.block(own, years, ages, open_end) for part, own in self._shares(rows)]
         return self._mixed(parts, rows)
@@ -165,20 +166,20 @@ class StackedForecast(Scenarios):
     def _first_trend_year(self) -> int:
         return max(part._first_trend_year for part in self.forecasts.values())
 
-    def _trend(self, rows: slice, years: range) -> np.ndarray:
+    def _trend(self, rows: Rows, years: range) -> np.ndarray:
         parts = [part._trend(own, years) for part, own in self._shares(rows)]
         dims = ("sample", "population", "year", "age")
         return self._mixed([xr.DataArray(part, dims=dims) for part in parts], rows).values
 
-    def _shares(self, rows: slice) -> Iterator[tuple[Forecast, slice]]:
+    def _shares(self, rows: Rows) -> Iterator[tuple[Forecast, Rows]]:
         """Yield each model that has some of the paths `rows`, and its own rows for them."""
         for number, part in enumerate(self.forecasts.values()):
-            paths = np.flatnonzero(self._model_of_path == number)
-            start, stop = paths.searchsorted([rows.start, rows.stop]).tolist()
-            if start < stop:
-                yield part, slice(start, stop)
+            mine = self._model_of_path == number
+            own = (mine.cumsum() - 1)[rows][mine[rows]]
+            if own.size:
+                yield part, slice(own[0], own[-1] + 1) if isinstance(rows, slice) else own
 
-    def _mixed(self, parts: Sequence[xr.DataArray], rows: slice = slice(None)) -> xr.DataArray:
+    def _mixed(self, parts: Sequence[xr.DataArray], rows: Rows = slice(None)) -> xr.DataArray:
         """Join the models' arrays for the paths `rows`, in the order of those paths."""
         order = np.argsort(np.argsort(self._model_of_path[rows], kind="stable"))
         joined = xr.concat(list(parts), "sample", join="exact").isel(sample=order)

@@ -21,7 +21,7 @@ from bayesfrail.simulate.closure import (
 from bayesfrail.simulate.rate_arrays import age_in
 from bayesfrail.valuation.basis.scale import ImprovementScale
 from bayesfrail.valuation.life_table import Convention
-from bayesfrail.valuation.path_blocks import inclusive
+from bayesfrail.valuation.path_blocks import Rows, inclusive
 from bayesfrail.valuation.scenarios import Scenarios
 
 CERTAIN_DEATH = 40.0
@@ -74,7 +74,7 @@ class Basis(Scenarios):
         """Empty, since a table is that of one population; `bf.combine` joins several."""
         return ()
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the closed death rates of the paths `rows`, as `Scenarios.block`."""
         age_in(ages[0], self.ages[0], OLDEST_AGE)
         base = self._close(self._base, rows, ages[-1], open_end).values[ages[0] - self.ages[0] :]
@@ -92,10 +92,10 @@ class Basis(Scenarios):
         return html_table("Basis", self.describe())
 
     @abstractmethod
-    def _improved(self, base: np.ndarray, rows: slice, years: range, ages: range) -> np.ndarray:
+    def _improved(self, base: np.ndarray, rows: Rows, years: range, ages: range) -> np.ndarray:
         """Return the rates ([sample,] year, age) that follow from `base`, the table's at `ages`."""
 
-    def _close(self, rates: xr.DataArray, rows: slice, top: int, open_end: bool) -> xr.DataArray:
+    def _close(self, rates: xr.DataArray, rows: Rows, top: int, open_end: bool) -> xr.DataArray:
         """Return the table's `rates` at every age up to `top`."""
         last = int(self.ages[-1])
         if self._ends or top <= last:
@@ -153,7 +153,7 @@ class ScaleBasis(Basis):
             first, self.table.year - limits.MAX_HORIZON
         ), self.table.year + limits.MAX_HORIZON
 
-    def _improved(self, base: np.ndarray, rows: slice, years: range, ages: range) -> np.ndarray:
+    def _improved(self, base: np.ndarray, rows: Rows, years: range, ages: range) -> np.ndarray:
         dying = -np.expm1(-base) * self.scale.factors(self.table.year, years, ages)
         return rates_of(np.minimum(dying, 1.0))
 
@@ -210,7 +210,7 @@ class ForecastBasis(Basis):
     def _origin(self) -> object:
         return self.forecast._origin
 
-    def _improved(self, base: np.ndarray, rows: slice, years: range, ages: range) -> np.ndarray:
+    def _improved(self, base: np.ndarray, rows: Rows, years: range, ages: range) -> np.ndarray:
         if years[0] < self._first_year:
             raise ArgumentError(
                 f"The improvements start in {self._first_year}, so the basis has no rates for "

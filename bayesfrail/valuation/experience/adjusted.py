@@ -15,6 +15,7 @@ from bayesfrail.display import html_table, text_table
 from bayesfrail.errors import DataError, DataWarning
 from bayesfrail.files import PathLike
 from bayesfrail.valuation.experience.levels import Levels
+from bayesfrail.valuation.path_blocks import Rows
 from bayesfrail.valuation.portfolio import Portfolio, as_portfolio
 from bayesfrail.valuation.result import Valuation
 from bayesfrail.valuation.scenarios import Derived, Scenarios
@@ -66,7 +67,7 @@ class AdjustedBasis(Derived):
         """The same scenarios, with the years before the basis's first."""
         return self._replace(source=self.source.with_past)
 
-    def block(self, rows: slice, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
+    def block(self, rows: Rows, years: range, ages: range, open_end: bool = False) -> xr.DataArray:
         """Return the basis's rates on the paths `rows`, times the scheme's ratios."""
         has_paths = self.source.samples > 1
         block = self.source.block(rows if has_paths else slice(1), years, ages, open_end)
