@@ -30,7 +30,10 @@ def is_earlier_form(job: Job, recorded: str, folder: Path) -> bool:
     are compared with what the job's own files say that it used.
     """
     fit = load(folder / "fit.nc")
-    summary: dict[str, Any] = {"basis": {"interest": _curve(job)}, "model": {"toml": job.model.to_toml()}}
+    summary: dict[str, Any] = {
+        "basis": {"interest": _curve(job)},
+        "model": {"toml": job.model.to_toml()},
+    }
     if (folder / "summary.json").exists():
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     labels = [job.data.years.tolist(), job.data.ages.tolist(), job.data.populations]

@@ -11,6 +11,10 @@ from bayesfrail.errors import DataError
 _FEW_DEATHS = 10.0
 _FEW_LIVES = 1.0
 _TREND_YEARS = 10
+_USUAL_GROWTH = 0.015
+_SLOWER_WHEN_OLD = 0.7
+"""The rate of improvement in an open band, as a share of that at the age below it."""
+
 _SLOPES = (0.05, 0.2)
 """The least and the most by which the log odds of death rise in a year of age in an open band."""
 
@@ -44,6 +48,15 @@ def ungroup(
         lived = np.concatenate([lived, shares * totals[1]], axis=-1)
         rates = np.concatenate([rates, oldest], axis=-1)
     return _scaled(np.nan_to_num(lived) * rates, deaths, ages), lived
+
+
+def split_errors(ages: Bands) -> np.ndarray:
+    """Return the standard deviation that the split of exposure adds to each band's log rate.
+
+    These are typical of national populations, whose cohorts differ in size.
+    """
+    errors = np.where(ages.widths > 1, 0.006, 0.0)
+    return np.append(errors[:-1], 0.03) if ages.open else errors
 
 
 def split_deaths(deaths: np.ndarray, expected: np.ndarray, bands: Bands) -> np.ndarray:
@@ -101,11 +114,11 @@ def _open_band(
 
     The rates are a logistic curve on from the rate `before` the band, with the slope that gives
     the band's crude rate. Each age holds the survivors of those who were `entering` the band so
-    many years ago, when mortality was higher by the band's own trend.
+    many years ago, when mortality was higher.
     """
     steps, before = np.arange(width), np.clip(before, 1e-6, 0.9)
     crude = deaths / np.where(exposure > 0, exposure, np.nan)
-    sizes, fall = _cohort_sizes(entering, width), -_trend(crude, 0.03)
+    sizes, fall = _cohort_sizes(entering, width), -_SLOWER_WHEN_OLD * _trend(before, 0.03)
     low, high = (np.full_like(before, slope) for slope in _SLOPES)
     for _ in range(20):
         slope = (low + high) / 2
@@ -121,12 +134,12 @@ def _open_band(
 def _cohort_sizes(entering: np.ndarray, width: int) -> np.ndarray:
     """Return the relative numbers (..., year, age) in which the cohorts of an open band entered it.
 
-    Before the first year, and across gaps, the numbers follow their trend.
+    Across gaps the numbers follow their trend. Before the first year they grew at a usual rate.
     """
     trend = _trend(entering, 0.1)
     steps = np.diff(np.log(np.where(entering > _FEW_LIVES, entering, np.nan)), axis=-2)
     steps = np.where(np.isnan(steps), trend[..., 1:, :], steps)
-    earlier = trend[..., :1, :].repeat(width + 1, axis=-2)
+    earlier = np.full((*entering.shape[:-2], width + 1, 1), _USUAL_GROWTH)
     logs = np.concatenate([earlier, steps], axis=-2).cumsum(axis=-2)[..., 0]
     entered = np.subtract.outer(np.arange(entering.shape[-2]), np.arange(width)) + width - 1
     return np.exp(logs[..., entered] - logs[..., entered[:, :1]])

@@ -1,7 +1,7 @@
 """The misfit given a window of data: its residuals there, and its paths from there on."""
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -67,13 +67,12 @@ class ConditionedMisfit:
         if self._given_scales is not None:
             return self.misfit.scales_with(self._given_scales)
         residuals = self.residuals(self._trend_log_rates()).mean(axis=0)
-        space_at = partial(StateSpace, self.misfit, ages=self.formula.grid.ages)
-        return estimate_scales(self.misfit, space_at, residuals, self._variances)
+        return estimate_scales(self.misfit, self._space_at, residuals, self._variances)
 
     @cached_property
     def space(self) -> StateSpace:
         """The state space at those scales."""
-        return StateSpace(self.misfit, self.scales, self.formula.grid.ages)
+        return self._space_at(self.scales)
 
     @cached_property
     def smoothed(self) -> np.ndarray:
@@ -131,6 +130,9 @@ class ConditionedMisfit:
         precision = ((years - years.mean()) ** 2 / self._variances).sum(axis=(0, 1))
         weights = precision / (1 + precision * self.misfit.typical_scales()["trend"] ** 2)
         return weights / weights.sum()
+
+    def _space_at(self, scales: Mapping[str, float]) -> StateSpace:
+        return StateSpace(self.misfit, scales, self.formula.grid.ages, self.formula.observation)
 
     def _trend_log_rates(self) -> np.ndarray:
         return self.trend(self._draws).rates().parts.log_rate

@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 from bayesfrail.model import priors
 from bayesfrail.model.misfit.kalman_filter import Covariances, KalmanFilter
 from bayesfrail.model.misfit.settings import Misfit
+from bayesfrail.model.observation import Observation
 
 _SHAPES_PER_LENGTH = 2.5
 _CHILDHOOD = 8.0
@@ -70,7 +71,14 @@ def cohort_covariances(
 class StateSpace(KalmanFilter):
     """The misfit at these ages and scales. States lie along the first axis of an array."""
 
-    def __init__(self, misfit: Misfit, scales: Mapping[str, float], ages: np.ndarray) -> None:
+    def __init__(
+        self,
+        misfit: Misfit,
+        scales: Mapping[str, float],
+        ages: np.ndarray,
+        observation: Observation | None = None,
+    ) -> None:
+        self.observation = observation
         shapes = age_shapes(int(ages[0]), int(ages[-1]), misfit.length)
         tapered = shapes * np.exp(youth(ages))
         self.ages, self.shapes = shapes.shape
@@ -135,7 +143,7 @@ class StateSpace(KalmanFilter):
         updates, eye = list(self.updates(variances)), np.eye(self.size)
         reading, transition = self.read(eye), self.advance(eye)
         weights, carried = np.zeros((self.size, *variances.shape)), eye
-        for year, (ages, whitener, gain, _) in reversed(list(enumerate(updates))):
+        for year, (ages, whitener, gain, *_) in reversed(list(enumerate(updates))):
             weights[:, year, ages] = effect = carried @ gain.T @ whitener
             carried = (carried - effect @ reading[ages]) @ transition
         root = np.linalg.cholesky(updates[-1].covariance + 1e-12 * eye)

@@ -67,7 +67,11 @@ class ConditionedSpread:
         self.reference = match_reference(formula, rates, self.typical)
         open_end = formula.data.open_age is not None
         self._space_at = partial(
-            SpreadSpace, self.spread, ages=formula.grid.ages, open_end=open_end
+            SpreadSpace,
+            self.spread,
+            ages=formula.grid.ages,
+            open_end=open_end,
+            observation=formula.observation,
         )
         self._spreads, self._variances = self._observed_spreads(np.nan_to_num(rates))
 
@@ -83,6 +87,8 @@ class ConditionedSpread:
         """The spread's scales: fixed by the model, given, or estimated from the window."""
         if self._given_scales is not None:
             return self.spread.scales_with(self._given_scales)
+        if self.formula.data.periods:  # They hide what passes within a year.
+            return self.spread.typical_scales()
         return estimate_scales(self.spread, self._space_at, self._spreads, self._variances)
 
     @cached_property

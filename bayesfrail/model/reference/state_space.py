@@ -13,6 +13,7 @@ from bayesfrail.model.misfit.state_space import (
     grown_up,
     youth,
 )
+from bayesfrail.model.observation import Observation
 from bayesfrail.model.reference.settings import Spread
 
 _COHORT_LENGTH, _TREND_LENGTH, _PASSING_LENGTH = 20.0, 25.0, 40.0
@@ -35,11 +36,17 @@ class SpreadSpace(KalmanFilter):
     """
 
     def __init__(
-        self, spread: Spread, scales: Mapping[str, float], ages: np.ndarray, open_end: bool = False
+        self,
+        spread: Spread,
+        scales: Mapping[str, float],
+        ages: np.ndarray,
+        open_end: bool = False,
+        observation: Observation | None = None,
     ) -> None:
         def shapes(length: float) -> np.ndarray:
             return age_shapes(int(ages[0]), int(ages[-1]), length)
 
+        self.observation = observation
         self.scales, self._ages, self._open_end = scales, ages, open_end
         self.cohort_fade = 0.5 ** (1 / spread.half_life)
         self.trend_fade = 0.5 ** (1 / spread.trend_half_life)
