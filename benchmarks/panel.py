@@ -1,233 +1,143 @@
-"""Forecast accuracy on real data: the 24-case panel, other origins, and what each component adds.
+"""How well `recommended` forecasts real populations, beside other models.
 
-    python benchmarks/panel.py HMD_DIR                  the recommended preset on the panel
-    python benchmarks/panel.py HMD_DIR --components     what each component adds
-    python benchmarks/panel.py HMD_DIR --cases other    other origins; also late, early, NOR, ...
-    python benchmarks/panel.py HMD_DIR --country SWE    the panel's origins in another country
-    python benchmarks/panel.py HMD_DIR --checks         the pandemic, small funds and the time
+    python benchmarks/panel.py WORLD                      the long panel, to 40 years and age 100
+    python benchmarks/panel.py WORLD --parts              and what each part adds, with peers
+    python benchmarks/panel.py WORLD --panel pensioners   the same, fitted to ages 60-100 alone
+    python benchmarks/panel.py WORLD --panel short        four countries, to 15 years and age 90
+    python benchmarks/panel.py WORLD --country FIN BEL    the panel's origins in other countries
 
-Each case fits the 31 years to an origin at ages 0-90 and forecasts 15. Deaths are drawn at the
-exposures that then occurred. Cells, then cases, are averaged with equal weight. "e60" is the
-years lived from 60 to 91. The exit status is 1 if a target is missed.
+WORLD is a folder of HMD 1x1 deaths and exposures, named like USA.Deaths_1x1.txt. Each scored
+country is left out of its reference, and takes the constants that the other countries chose
+(choose_constants.py). Every forecast year of every case has equal weight; panel_cases.py defines
+the scores. The exit status is 1 if a target is missed.
 """
 
 import argparse
+import json
 import sys
-import time
 import warnings
-from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from panel_cases import Case, band, panel, recommended, score, score_fit
+from world import EASTERN, PARTS_OF
 
 import bayesfrail as bf
-from bayesfrail.batching.workers import open_executor
-from bayesfrail.evaluation.backtest.backtest import score_forecast
-from bayesfrail.parallel import job_cores, job_seed, run_jobs
+from bayesfrail.parallel import job_cores, run_jobs
 
-PANEL_COUNTRIES = ("USA", "GBR_NP", "AUS", "FRATNP")
-PANEL_ORIGINS = (1980, 1989, 1999)
-BANDS = ((1, 5), (6, 10), (11, 15))
+CONSTANTS = Path(__file__).with_name("constants_by_country.json")
+BEST, RIVAL = "recommended", "lee-carter-misfit"
+SCORES = ["coverage", "e60 coverage", "CRPS", "CRPS 60-84", "CRPS 85+", "e60 CRPS"]
+SCORES += ["e60 bias", "above"]
+
 TARGETS = {
-    "coverage": (0.86, 0.94),
-    "coverage 60+": (0.86, 0.94),
-    "e60 coverage": (0.83, 0.96),
-    "CRPS": (0.0, 0.082),
-    "CRPS 60+": (0.0, 0.052),
-    "e60 CRPS": (0.0, 0.31),
+    "long": {
+        "coverage": (0.87, 0.93),
+        "e60 coverage": (0.85, 0.95),
+        "above": (0, 0.02),
+        "CRPS": (0, [0.084, 0.129, 0.175]),
+        "CRPS 85+": (0, [0.051, 0.072, 0.090]),
+        "e60 CRPS": (0, [0.245, 0.51, 0.78]),
+    },
+    "pensioners": {"coverage": (0.86, 0.95)},
+    "short": {"coverage": (0.86, 0.94), "CRPS": (0, 0.072)},
 }
-STMOMO = {"CRPS": 0.0929, "CRPS 60+": 0.0593, "e60 CRPS": 0.351}
-"""StMoMo 0.4.1.9000's Lee-Carter on the panel, from observed jump-off rates: its better setting."""
+"""The range that each score must lie in: in every band, or for the short panel as a whole."""
+
+WORST_BESIDE_RIVAL = 1.03
 
 
-class Case(NamedTuple):
-    """One fit, and the years that it is scored on. `share` of the deaths are kept."""
-
-    country: str
-    sex: str
-    origin: int
-    window: int = 31
-    horizon: int = 15
-    ages: tuple[int, int] = (0, 90)
-    share: float = 1.0
-
-
-def cases(origins: dict[str, tuple[int, ...]], **design: object) -> list[Case]:
-    """Return both sexes of each country at its origins."""
-    return [
-        Case(country, sex, origin, **design)
-        for country, years in origins.items()
-        for sex in ("male", "female")
-        for origin in years
-    ]
-
-
-ONE_ORIGIN = {"USA": (1985,), "GBR_NP": (2004,), "AUS": (1995,), "FRATNP": (1992,)}
-CASES = {
-    "panel": cases(dict.fromkeys(PANEL_COUNTRIES, PANEL_ORIGINS)),
-    "NOR": cases({"NOR": (*PANEL_ORIGINS, 2004)}),
-    "other": cases(
-        {"USA": (1970, 2002), "GBR_NP": (1994,), "AUS": (1975, 2004), "FRATNP": (2002,)}
-    ),
-    "early": cases({"USA": (1963,), "AUS": (1955, 1965), "NOR": (1976,)}),
-    "late": cases(
-        {"USA": (2007,), "GBR_NP": (2009,), "AUS": (2009,), "FRATNP": (2007,)}, horizon=10
-    ),
-    "short": cases(ONE_ORIGIN, window=10),
-    "pensioners": cases(ONE_ORIGIN, ages=(55, 95)),
-    "fund": cases(ONE_ORIGIN, ages=(55, 95), share=0.001),
-}
-
-
-def variants(components: bool, peer: bool) -> dict[str, dict[str, bf.Model]]:
-    """Return the models in groups that share the first's fit and differ only in the forecast."""
-    best = bf.preset("recommended")
-    if not components:
-        plain = {"lee-carter, observed jump-off": bf.preset("lee-carter", jump_off="observed")}
-        return {"recommended": {"recommended": best}} | ({"lee-carter": plain} if peer else {})
-    counted = bf.preset("lee-carter-gamma", counts=best.counts)
-
-    def with_misfit(**changes: object) -> bf.Model:
-        return counted.replace(misfit=best.misfit.replace(**changes), jump_off="smoothed")
-
+def parts(model: bf.Model) -> dict[str, bf.Model]:
+    """Return the model with one part taken away at a time."""
+    spread = model.misfit
     return {
-        "lee-carter": {"lee-carter": bf.preset("lee-carter")},
-        "lee-carter-gamma": {"+ frailty, variance 0.73": bf.preset("lee-carter-gamma")},
-        "overdispersed": {
-            "+ negative binomial deaths": counted,
-            "+ smoothed jump-off": counted.replace(jump_off="smoothed"),
-            "+ misfit in level": with_misfit(
-                cohort=0.0, birth_year=0.0, trend=0.0, common_trend=False
-            ),
-            "+ misfit along cohorts": with_misfit(trend=0.0, common_trend=False),
-            "+ each age's own trend": with_misfit(common_trend=False),
-            "+ measured from one steady trend": with_misfit(),
-        },
-        "recommended": {
-            "+ variance by skill, shocks: recommended": best,
-            "recommended, observed jump-off": best.replace(jump_off="observed"),
-            "recommended, fitted jump-off": best.replace(jump_off="fitted"),
-        },
-        "no-frailty": {"recommended without frailty": best.replace(frailty=None)},
+        "without frailty": model.replace(frailty=None),
+        "without the reference": model.replace(reference=None),
+        "without the recent trend": model.replace(misfit=spread.replace(trend_half_life=0.5)),
+        "without catching up": model.replace(
+            misfit=spread.replace(catch_up=0, shape_catch_up=0, sex_catch_up=0, catch_up_error=0)
+        ),
+        "without its own cohort effects": model.replace(
+            misfit=spread.replace(cohort=0, birth_year=0)
+        ),
+        "with one volatility for all": model.replace(misfit=spread.replace(volatility=1.7)),
     }
 
 
-@cache
-def read(folder: Path, country: str, sex: str) -> bf.MortalityData:
-    """Return one population of an HMD folder."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bf.DataWarning)
-        return bf.read(folder, country=country, sex=sex)
+def run_case(job: tuple[Case, argparse.Namespace]) -> pd.DataFrame:
+    """Return the scores of each model in one case."""
+    case, options = job
+    past, actual = case.data(options.world)
+    country = PARTS_OF.get(case.country, case.country)
+    best = recommended(options.world, country, json.loads(CONSTANTS.read_text()).get(country, {}))
+    settings = {"seed": case.seed(options.seed), "cores": job_cores(), "progress": False}
+
+    def scored(model: bf.Model | str, method: str) -> pd.DataFrame:
+        fit = bf.fit(model, past, method, **settings)
+        table = score_fit(case, fit, actual, options.samples)
+        return table.assign(converged=fit.diagnostics.converged)
+
+    tables = {BEST: scored(best, options.method)}
+    if options.rival or options.parts:
+        tables[RIVAL] = scored(RIVAL, options.method)
+    if options.parts:
+        tables |= {name: scored(model, "mle") for name, model in parts(best).items()}
+        tables["lee-carter"] = scored(bf.preset("lee-carter", jump_off="observed"), "mle")
+    return pd.concat(tables, names=["model"]).reset_index("model")
 
 
-def run_case(job: tuple[Case, str, dict[str, bf.Model], argparse.Namespace]) -> pd.DataFrame:
-    """Fit one case once, and return the mean scores of each model for each band of horizons."""
-    case, group, models, options = job
-    first, seed = case.origin - case.window + 1, job_seed(options.seed, *case)
-    data = read(options.hmd, case.country, case.sex)
-    data = data.select(years=(first, case.origin + case.horizon), ages=case.ages)
-    data = data if case.share == 1 else data.thin(case.share, seed=seed)
-    past, model = data.select(years=(first, case.origin)), next(iter(models.values()))
-    settings = {"method": options.method, "seed": seed, "draws": options.draws}
-    name = f"{group}-{case.country}-{job_seed(0, model.to_toml(), settings)}.nc"
-    if options.fits and (options.fits / name).is_file():
-        fit = bf.load(options.fits / name)
-    else:
-        fit = bf.fit(model, past, **settings, cores=job_cores(), progress=False)
-        if options.fits:
-            fit.save(options.fits / name)
-    rows = []
-    for label, variant in models.items():
-        extras = fit.extras if variant.misfit == model.misfit else {}
-        same = fit if variant == model else fit.replace(model=variant, extras=extras)
-        future = bf.forecast(same, case.horizon, samples=options.samples)
-        rates, lives = score_forecast(future, data)
-        for band in ("all", *BANDS):
-            low, high = (1, case.horizon) if band == "all" else band
-            cells, years = (table[table["horizon"].between(low, high)] for table in (rates, lives))
-            if len(cells):
-                labels = {"model": label, "years": band if band == "all" else f"{low}-{high}"}
-                rows.append(case._asdict() | labels | means(cells, years))
-    variance = float(fit.estimates.get("frailty_variance", 0.0))
-    return pd.DataFrame(rows).assign(converged=fit.diagnostics.converged, variance=variance)
+def run_li_lee(job: tuple[list[Case], argparse.Namespace]) -> pd.DataFrame:
+    """Fit the cases of one sex and origin together, on the years that all of them have."""
+    group, options = job
+    pasts, actuals = zip(*(case.data(options.world) for case in group), strict=True)
+    together = bf.MortalityData.combine({c.country: p for c, p in zip(group, pasts, strict=True)})
+    model = bf.preset("li-lee", jump_off="observed")
+    fit = bf.fit(model, together, "mle", seed=options.seed, progress=False)
+    forecast = bf.forecast(fit, max(len(a.years) for a in actuals), samples=options.samples)
+    rng, tables = np.random.default_rng(options.seed), []
+    for case, actual in zip(group, actuals, strict=True):
+        rates = forecast.rates.sel(population=case.country, year=actual.years).values
+        tables.append(score(case, rng.poisson(rates * actual.exposure.fillna(0).values), actual))
+    return pd.concat(tables).assign(model="li-lee", converged=fit.diagnostics.converged)
 
 
-def means(cells: pd.DataFrame, years: pd.DataFrame) -> dict[str, float]:
-    """Return one case's mean scores, of log rates and of life expectancies."""
-    found = {}
-    for pattern, rows in (("{}", cells), ("{} 60+", cells[cells["age"] >= 60]), ("e60 {}", years)):
-        names = {"coverage_50": "50%", "coverage_80": "80%", "coverage_90": "coverage"}
-        for score, name in (names | {"crps": "CRPS", "bias": "bias"}).items():
-            found[pattern.format(name)] = rows[score].mean()
-    return found
+def show(title: str, scores: pd.DataFrame, by: list) -> None:
+    """Print the mean scores of each group as a Markdown table."""
+    table = scores.groupby(by, sort=False, observed=True)[SCORES].mean()
+    print(f"\n{title}\n\n| {' | '.join([*table.index.names, *SCORES])} |")
+    print("|" + "---|" * (len(by) + len(SCORES)))
+    for labels, row in table.iterrows():
+        print(f"| {' | '.join([*map(str, np.atleast_1d(labels)), *(f'{v:.3f}' for v in row)])} |")
 
 
-def show(title: str, scores: pd.DataFrame, by: list[str], columns: list[str]) -> None:
-    """Print the means over the cases as a Markdown table."""
-    table = scores.groupby(by, sort=False)[columns].mean().reset_index()
-    print(f"\n{title}\n\n| {' | '.join(table.columns)} |\n|{'---|' * table.shape[1]}")
-    for _, row in table.iterrows():
-        numbers = (f"{row[c]:.{4 if c.startswith('CRPS') else 3}f}" for c in columns)
-        print(f"| {' | '.join([*map(str, row[by]), *numbers])} |")
-
-
-def report(name: str, scores: pd.DataFrame, components: bool) -> bool:
-    """Print the tables of one set of cases, and return whether the targets that apply are met."""
-    whole = scores[scores["years"] == "all"]
-    show(f"Cases: {name}, 90% intervals", whole, ["model"], [*TARGETS, "e60 bias"])
-    count = whole["model"].nunique()
-    print(
-        f"\n{whole['converged'].sum()} of {len(whole)} converged, in {len(whole) // count} cases."
+def report(name: str, scores: pd.DataFrame) -> bool:
+    """Print the tables, and return whether the targets are met."""
+    scores = scores.assign(
+        years="1-15" if name == "short" else band(scores["ahead"]).astype(str),
+        region=np.where(scores["country"].isin(EASTERN), "east", "west"),
     )
-    if components:
-        return True
-    scores, whole = (table[table["model"] == "recommended"] for table in (scores, whole))
-    levels = [p.format(n) for p in ("{}", "{} 60+", "e60 {}") for n in ("50%", "80%", "coverage")]
-    show("By years ahead", scores, ["years"], [*levels, *STMOMO])
-    show("By population", whole, ["country", "sex"], [*TARGETS, "e60 bias", "variance"])
-    if name != "panel":
-        return True
+    best, both = (scores[scores["model"].isin(names)] for names in ([BEST], [BEST, RIVAL]))
+    show("By years ahead", scores.sort_values("years", kind="stable"), ["years", "model"])
+    show("By origin", both.sort_values("origin", kind="stable"), ["origin", "model"])
+    show("By region and sex", best, ["region", "sex"])
+    show("By country", best, ["country"])
+    fits = scores.groupby(["model", "country", "sex", "origin"])["converged"].first()
     print()
-    met = {target: low <= whole[target].mean() <= high for target, (low, high) in TARGETS.items()}
-    for target, (low, high) in TARGETS.items():
-        value = whole[target].mean()
-        gain = f", {1 - value / STMOMO[target]:.0%} better than StMoMo" if target in STMOMO else ""
-        print(f"{target}: {value:.4f}{gain}; {low} to {high}: {'met' if met[target] else 'MISSED'}")
+    for model, converged in fits.groupby("model"):
+        print(f"{model}: {converged.sum()} of {len(converged)} fits converged")
+    met = {"every fit converges": fits[BEST].all()}
+    for target, (low, high) in TARGETS[name].items():
+        means = best.groupby("years")[target].mean()
+        highest = high[: len(means)] if isinstance(high, list) else high
+        met[f"{target} from {low} to {high}"] = ((means >= low) & (means <= highest)).all()
+    by_origin = both.groupby(["origin", "model"])["CRPS"].mean().unstack()
+    if RIVAL in by_origin:
+        worst = (by_origin[BEST] / by_origin[RIVAL]).max()
+        met[f"the worst origin's CRPS, {worst:.3f} of {RIVAL}'s"] = worst <= WORST_BESIDE_RIVAL
+    for target, passed in met.items():
+        print(f"{target}: {'met' if passed else 'MISSED'}")
     return all(met.values())
-
-
-def check(options: argparse.Namespace) -> bool:
-    """Print the effect of the pandemic, the convergence on small funds and the time of a fit."""
-    warnings.simplefilter("ignore", bf.BayesfrailWarning)
-    uk, settings = read(options.hmd, "GBR_NP", "male"), {"seed": options.seed, "progress": False}
-    lives = {}
-    for last in (2019, 2021):
-        fit = bf.fit("recommended", uk.select(years=(1990, last), ages=(0, 90)), **settings)
-        lives[last] = bf.forecast(fit, 2040 - last).life_expectancy(65)[:, -1].median().item()
-        print(f"UK males, 1990-{last}: median e65 in 2040 is {lives[last]:.2f}")
-    met = [abs(lives[2021] - lives[2019]) < 0.5]
-
-    usa = read(options.hmd, "USA", "male").select(years=(1980, 2010), ages=(0, 90))
-    bf.fit("lee-carter-gamma", usa, draws=10, **settings)  # Compiles it.
-    ratios = []
-    for _ in range(5):
-        times = [time.perf_counter()]
-        for name in ("lee-carter-gamma", "recommended"):
-            bf.fit(name, usa, **settings)
-            times.append(time.perf_counter())
-        ratios.append((times[2] - times[1]) / (times[1] - times[0]))
-    low, _, wall, _, high = sorted(ratios)
-    print(f"Once compiled, a fit takes {wall:.1f} times lee-carter-gamma's ({low:.1f}-{high:.1f})")
-    met.append(wall < 4)
-
-    for lives_per_member in (1000, 5000):
-        fund = uk.select(years=(1980, 2019), ages=(55, 95))
-        fund = fund.thin(1 / lives_per_member, seed=options.seed)
-        found = bf.fit("recommended", fund, **settings).diagnostics
-        print(f"UK males 55-95, 1 in {lives_per_member:,}: {found}", flush=True)
-        met.append(found.converged)
-    return all(met)
 
 
 def main() -> int:
@@ -235,42 +145,35 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("hmd", type=Path, help="a folder or zip of HMD deaths and exposures")
-    parser.add_argument("--cases", nargs="+", choices=CASES, help="default: panel")
-    parser.add_argument(
-        "--country", nargs="+", default=[], help="HMD codes, at the panel's origins"
-    )
-    parser.add_argument("--components", action="store_true", help="add them one at a time")
-    parser.add_argument("--peer", action="store_true", help="score Lee-Carter too")
-    parser.add_argument("--checks", action="store_true", help="the pandemic, funds and time")
+    parser.add_argument("world", type=Path)
+    parser.add_argument("--panel", default="long", choices=TARGETS)
+    parser.add_argument("--country", nargs="+", default=[], help="HMD codes; default: the panel's")
+    parser.add_argument("--rival", action="store_true", help=f"score {RIVAL} too")
+    parser.add_argument("--parts", action="store_true", help="and parts and peers, by mle")
     parser.add_argument("--method", default="nuts", choices=("nuts", "map", "mle"))
-    parser.add_argument("--draws", type=int, default=1000, help="in each of four chains")
-    parser.add_argument("--samples", type=int, default=1000, help="paths of each forecast")
+    parser.add_argument("--samples", type=int, default=300, help="paths of each forecast")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, help="processes; default: one for each core")
-    parser.add_argument("--fits", type=Path, help="a folder in which fits are kept and reused")
     parser.add_argument("--csv", type=Path, help="write every case's scores to this file")
     options = parser.parse_args()
-    usual = [] if options.country or options.checks else ["panel"]
-    sets = {name: CASES[name] for name in options.cases or usual}
-    sets |= {code: cases({code: PANEL_ORIGINS}) for code in options.country}
-    passed, tables = not options.checks or check(options), []
-    with open_executor(workers=options.workers) as executor:
-        for name, chosen in sets.items():
-            jobs = {
-                (group, *case[:3]): (case, group, models, options)
-                for group, models in variants(options.components, options.peer).items()
-                for case in chosen
-            }
-            done = {o.key: o for o in run_jobs(run_case, jobs, executor=executor, progress=True)}
+    warnings.simplefilter("ignore", bf.BayesfrailWarning)
+    cases = panel(options.panel, options.world, tuple(options.country))
+    work = [(run_case, {case: (case, options) for case in cases})]
+    if options.parts:
+        groups: dict[tuple, list[Case]] = {}
+        for case in cases:
+            groups.setdefault((case.sex, case.origin), []).append(case)
+        work.append((run_li_lee, {key: (group, options) for key, group in groups.items()}))
+    tables = []
+    with bf.open_executor(workers=options.workers) as executor:
+        for function, jobs in work:
+            done = {o.key: o for o in run_jobs(function, jobs, executor=executor, progress=True)}
             if failures := [f"{key}: {o.error}" for key, o in done.items() if o.failed]:
                 sys.exit("\n".join(failures))
-            tables.append(pd.concat([done[key].value for key in jobs]).assign(cases=name))
-            passed &= report(name, tables[-1], options.components)
-            sys.stdout.flush()
+            tables += [done[key].value for key in jobs]
             if options.csv:
                 pd.concat(tables).to_csv(options.csv, index=False)
-    return 0 if passed else 1
+    return 0 if report(options.panel, pd.concat(tables, ignore_index=True)) else 1
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from world import EASTERN, SEXES, WESTERN, population
+from world import EASTERN, SEXES, WESTERN, population, western_reference
 
 import bayesfrail as bf
 from bayesfrail.evaluation.backtest.scores import FEWEST_DEATHS, score_draws
@@ -42,7 +42,9 @@ class Case(NamedTuple):
         return job_seed(seed, *self)
 
 
-def cases(folder: Path, countries: tuple[str, ...], origins: tuple[int, ...], **design) -> list:  # noqa: ANN003
+def cases(
+    folder: Path, countries: tuple[str, ...], origins: tuple[int, ...], **design: object
+) -> list[Case]:
     """Return both sexes of each country at each origin that has years enough on either side."""
     return [
         Case(country, sex, origin, **design)
@@ -61,6 +63,16 @@ def panel(name: str, folder: Path, countries: tuple[str, ...] = ()) -> list[Case
         return cases(folder, four, (1980, 1989, 1999), window=31, horizon=15, ages=(0, 90))
     ages = (60, 100) if name == "pensioners" else (0, 100)
     return cases(folder, countries or WESTERN + EASTERN, ORIGINS, ages=ages)
+
+
+def recommended(folder: Path, country: str, constants: dict[str, float]) -> bf.Model:
+    """Return the preset with these constants, and a reference that leaves the country out."""
+    reference = western_reference(folder, country if country in WESTERN else None)
+    model, settings = bf.preset("recommended", reference=reference), dict(constants)
+    if median := settings.pop("frailty_variance", None):
+        prior = model.skill.prior.replace(mu=float(np.log(median)))
+        model = model.replace(frailty=bf.Gamma(model.skill.replace(prior=prior)))
+    return model.replace(misfit=model.misfit.replace(**settings))
 
 
 def score(case: Case, drawn: np.ndarray, actual: bf.MortalityData) -> pd.DataFrame:

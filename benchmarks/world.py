@@ -9,6 +9,7 @@ import bayesfrail as bf
 WESTERN = ("USA", "GBR_NP", "AUS", "FRATNP", "NOR", "SWE")
 WESTERN += ("NLD", "JPN", "CAN", "DEUTW", "AUT", "DNK")
 EASTERN = ("POL", "BGR", "EST", "RUS")
+PARTS_OF = {"GBRTENW": "GBR_NP", "GBR_SCO": "GBR_NP"}
 SEXES = ("female", "male")
 FIRST_YEAR, LAST_YEAR = 1950, 2019
 CREDIT = (
@@ -19,12 +20,12 @@ CREDIT = (
 
 
 @cache
-def population(folder: Path, country: str, sex: str) -> bf.MortalityData:
-    """Return one population from 1950, or its first year, to 2019, or its last."""
+def population(folder: Path, country: str, sex: str, last: int = LAST_YEAR) -> bf.MortalityData:
+    """Return one population from 1950, or its first year, to `last`, or its last."""
     files = (folder / f"{country}.{kind}_1x1.txt" for kind in ("Deaths", "Exposures"))
     with warnings.catch_warnings(action="ignore", category=bf.DataWarning):
         data = bf.read(*files, sex=sex)
-    return data.select(years=(max(FIRST_YEAR, data.years[0]), min(LAST_YEAR, data.years[-1])))
+    return data.select(years=(max(FIRST_YEAR, data.years[0]), min(last, data.years[-1])))
 
 
 @cache

@@ -179,7 +179,7 @@ class MortalityData(CountTable):
         ages: ranges.Range | None = None,
     ) -> Window:
         """Choose `years` and `ages` to suit the `models`, keeping whichever is given; say why."""
-        if not all(hasattr(model, "baseline") for model in models):
+        if not all(hasattr(model, "usual_ages") for model in models):
             raise ArgumentError("default_window takes models, such as bf.preset('makeham').")
         return default_window(self, models, years, ages)
 

@@ -4,7 +4,7 @@ Arrays here are (age, year, sample), because selection works through the ages on
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,11 +16,14 @@ from bayesfrail.model.rate_formula import Parts, RateFormula
 from bayesfrail.model.reference.baseline_scale import BaselineScale
 from bayesfrail.model.reference.conditioning import ConditionedSpread, Position
 from bayesfrail.model.reference.evidence import CATCH_UP_HALF_LIFE, judged_ages
+from bayesfrail.model.reference.pool_trend import PoolTrend
 from bayesfrail.simulate.projections import Future, MisfitProjection, Recipe, few_draws
 
 # The future of the pool itself, which all populations and ages share: the standard deviations of
 # its yearly steps, of its trend about the long-term rate, and of a year's passing deviation.
 _POOL_STEP, _POOL_TREND, _POOL_PASSING = 0.004, 0.001, 0.008
+
+_MIDDLE_AGE, _MIDDLE_AGE_HALF_LIFE = (48, 60), 5.0
 
 
 class _Normals:
@@ -39,6 +42,20 @@ class _Normals:
         """Return (count, year, sample) for each count. Later years leave earlier ones alone."""
         drawn = self.once(years * sum(counts)).reshape(years, sum(counts), -1)
         return np.split(drawn.transpose(1, 0, 2), np.cumsum(counts)[:-1])
+
+
+class _Pool(NamedTuple):
+    """The future of the log baseline that all populations share.
+
+    Attributes:
+        rate, by_age: The long-term rate (sample,), and each age's departure from it.
+        walk, passing: What its steps add up to, and each year's deviation, (1, year, sample).
+    """
+
+    rate: np.ndarray
+    by_age: np.ndarray
+    walk: np.ndarray
+    passing: np.ndarray
 
 
 class ReferenceProjection(MisfitProjection):
@@ -82,22 +99,27 @@ class ReferenceProjection(MisfitProjection):
         years = skipped + len(grid.years)
         drift, process = (_Normals(recipe.seeds.get(n), samples) for n in ("drift", "process"))
         rate = self._long_term_rates(scale, recipe.long_term_rate, drift)
-        shared, passing = self._pool(rate, drift, process, years)
-        pieces, starts = np.empty((3, samples, *grid.shape)), []
-        for number, position in enumerate(self.misfit.positions):
+        pattern = self.misfit.spread.long_term_age_error * self.misfit.space.trend_pattern
+        by_age = pattern @ drift.once(pattern.shape[1])
+        steps, trend, passing = process.yearly(years, 1, 1, 1)
+        walk = np.cumsum(_POOL_STEP * steps + _POOL_TREND * self._trends(trend), axis=1)
+        pool = _Pool(rate, by_age, walk, _POOL_PASSING * passing)
+        # The ages below the window improve too, which leaves more of the frail to enter it.
+        fall = np.expm1(walk[0] - pool.rate * np.arange(1, years + 1)[:, None])
+        found = []
+        for number, at in enumerate(self.misfit.positions):
+            younger = self.misfit.reference.younger[number]
             own = _Normals(recipe.seeds.get("misfit"), samples, number)
-            log_baseline, adjustment, start = self._population(position, scale, rate, own, years)
-            log_baseline += shared
-            # The ages below the window improve too, which leaves more of the frail to enter it.
-            entry = self.misfit.reference.entry_hazards[number] * np.expm1(shared[0])
-            log_mean_frailty = scale.log_mean_frailty(log_baseline, entry)
-            found = (log_baseline, log_mean_frailty, adjustment + passing)
-            for piece, cells in zip(pieces, found, strict=True):
-                piece[:, number] = cells[:, skipped:].T
-            starts.append(start.T)
-        own_start = recipe.jump_off in ("model", "smoothed")
-        start = np.stack(starts, axis=1)[:, :, None]
-        return Future(Parts(pieces[0], pieces[1], None, pieces[2]), None if own_start else start)
+            log_baseline, adjustment, start = self._population(at, younger, scale, pool, own)
+            entry = np.exp(younger.level + at.gap[0]).sum() * fall
+            pieces = log_baseline, scale.log_mean_frailty(log_baseline, entry), adjustment
+            found.append([*(cells[:, skipped:] for cells in pieces), start[:, None]])
+        log_baseline, log_mean_frailty, adjustment, start = (
+            (np.stack(cells, axis=2) if len(cells) > 1 else cells[0][:, :, None]).T
+            for cells in zip(*found, strict=True)
+        )
+        parts = Parts(log_baseline, log_mean_frailty, None, adjustment)
+        return Future(parts, None if recipe.jump_off in ("model", "smoothed") else start)
 
     def _long_term_rates(
         self, scale: BaselineScale, given: Setting | None, drift: _Normals
@@ -110,26 +132,11 @@ class ReferenceProjection(MisfitProjection):
         long_term = self.misfit.reference.long_term
         return long_term.rate(scale) + long_term.error(self.misfit.spread) * score
 
-    def _pool(
-        self, rate: np.ndarray, drift: _Normals, process: _Normals, years: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the change in log baseline that populations share, and each year's deviation."""
-        pattern = self._lasting_pattern
-        lasting = pattern @ drift.once(pattern.shape[1]) - rate
-        steps, trend, passing = process.yearly(years, 1, 1, 1)
-        walk = np.cumsum(_POOL_STEP * steps + _POOL_TREND * self._trends(trend), axis=1)
-        return lasting[:, None] * np.arange(1, years + 1)[:, None] + walk, _POOL_PASSING * passing
-
-    @cached_property
-    def _lasting_pattern(self) -> np.ndarray:
-        return self.misfit.spread.long_term_age_error * self.misfit.space.trend_pattern
-
     def _population(
-        self, at: Position, scale: BaselineScale, rate: np.ndarray, own: _Normals, years: int
+        self, at: Position, younger: PoolTrend, scale: BaselineScale, pool: _Pool, own: _Normals
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return its log baseline less the pool's change, what is added after selection, and the
-        log rates (age, sample) from which it sets out.
-        """
+        """Return its log baseline, what is added after selection, and its first log rates."""
+        years = pool.walk.shape[1]
         spread, space = self.misfit.spread, self.misfit.space
         level_error, cohort_error, trend_error = space.split(at.root @ own.once(space.size))
         share_error, score = own.once(2)
@@ -143,7 +150,7 @@ class ReferenceProjection(MisfitProjection):
             return scale.log_baseline((at.level + change)[:, None])
 
         start = baseline(0 * at.level)
-        near = baseline(at.trend) - start + rate
+        near = baseline(at.trend) - start + pool.rate
         gap, sex_gap = start - baseline(-at.gap), start - baseline(-at.pool.sex_gap)
         uneven = gap - gap[judged_ages(self.formula.grid.ages)].mean(axis=0)
         closes = (at.catch_up + spread.catch_up_error * share_error) * gap
@@ -151,17 +158,19 @@ class ReferenceProjection(MisfitProjection):
         ahead = np.arange(1, years + 1)[:, None]
         faded = np.cumsum(space.trend_fade ** (ahead - 1), axis=0)
         closed = 1 - 0.5 ** (ahead / CATCH_UP_HALF_LIFE)
-        log_baseline = start[:, None] + near[:, None] * faded - closes[:, None] * closed
-        adjustment = self._cohorts(
-            at.cohorts[:, None] + cohort_error, volatility * cohort_steps, births
-        )
-        adjustment += (level_error - at.cohorts[:, None])[:, None]
-        if own.active:
-            changes = np.concatenate([steps, spread.trend_renewal * self._trends(trends)])
-            walks = volatility * np.cumsum(changes, axis=1)
-            log_baseline += np.tensordot(np.hstack(shapes[:2]), walks, 1)
-            others = np.concatenate([trend_error[:, None] * faded, passing])
-            adjustment += np.tensordot(np.hstack(shapes[1::2]), others, 1)
+        # Sums of products are matrix products, which make far fewer passes over the cells.
+        terms = np.stack([start, pool.by_age - pool.rate, near, -closes], axis=1)
+        log_baseline = np.hstack([ahead**0, ahead, faded, closed]) @ terms
+        changes = np.concatenate([steps, spread.trend_renewal * self._trends(trends)])
+        walks = np.concatenate([pool.walk, volatility * np.cumsum(changes, axis=1)])
+        every_age = np.ones((space.ages, 1))
+        log_baseline += np.tensordot(np.hstack([every_age, *shapes[:2]]), walks, 1)
+
+        adjustment = self._cohort_errors(cohort_error, volatility * cohort_steps, births)
+        adjustment += level_error[:, None]
+        adjustment += self._cohort_changes(at, younger, years)[:, :, None]
+        others = np.concatenate([pool.passing, trend_error[:, None] * faded, passing])
+        adjustment += np.tensordot(np.hstack([every_age, *shapes[1::2]]), others, 1)
         return log_baseline, adjustment, at.level[:, None] + level_error + cohort_error
 
     def _trends(self, shocks: np.ndarray) -> np.ndarray:
@@ -171,12 +180,29 @@ class ReferenceProjection(MisfitProjection):
             trends[:, year] = fade * trends[:, year - 1] + np.sqrt(1 - fade**2) * shocks[:, year]
         return trends
 
-    def _cohorts(self, now: np.ndarray, steps: np.ndarray, births: np.ndarray) -> np.ndarray:
-        """Return the cohort effects in each year, as the cohorts of `now` grow older."""
+    def _cohort_errors(self, now: np.ndarray, steps: np.ndarray, births: np.ndarray) -> np.ndarray:
+        """Return the errors in the cohort effects in each year, as those of `now` grow older."""
         space = self.misfit.space
-        effects = np.tensordot(space.cohort_shapes, steps, 1)
-        effects[0] += space.scales["birth_year"] * births
-        for year in range(effects.shape[1]):
-            effects[1:, year] += space.cohort_fade * now[:-1]
-            now = effects[:, year]
-        return effects
+        errors = np.tensordot(space.cohort_shapes, steps, 1)
+        errors[0] += space.scales["birth_year"] * births
+        for year in range(errors.shape[1]):
+            errors[1:, year] += space.cohort_fade * now[:-1]
+            now = errors[:, year]
+        return errors
+
+    def _cohort_changes(self, at: Position, younger: PoolTrend, years: int) -> np.ndarray:
+        """Return the expected change in the cohort effect at each age, (age, year).
+
+        Those who are still too young for the window enter it with the reference's effects. Most
+        of a population's own effects wear off in middle age. So the ages that a file starts at
+        have little say in a pension's value.
+        """
+        fade, ages = self.misfit.space.cohort_fade, self.formula.grid.ages
+        middle_aged = (ages > _MIDDLE_AGE[0]) & (ages <= _MIDDLE_AGE[1])
+        own_fade = fade * 0.5 ** (middle_aged / _MIDDLE_AGE_HALF_LIFE)
+        shared, own = np.append(younger.cohorts, at.pool.cohorts), at.cohorts - at.pool.cohorts
+        effects = np.empty((len(ages), years))
+        for year in range(years):
+            shared, own = fade * np.append(0, shared[:-1]), own_fade * np.append(0, own[:-1])
+            effects[:, year] = shared[-len(ages) :] + own
+        return effects - at.cohorts[:, None]

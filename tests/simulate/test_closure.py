@@ -1,8 +1,12 @@
+import itertools
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.special import expit, logit
 
+import bayesfrail as bf
 from bayesfrail.errors import DataError, ForecastWarning
 from bayesfrail.simulate import rate_arrays as blocks
 from bayesfrail.simulate.closure import close_rates
@@ -60,3 +64,41 @@ def test_blocks_and_dimension_order_change_nothing(improving, monkeypatch):
     whole = close_rates(rates)
     monkeypatch.setattr(blocks, "BLOCK_VALUES", rates.size // 3)
     xr.testing.assert_allclose(close_rates(rates), whole)
+
+
+@pytest.mark.parametrize("last", [80, 90, 100])
+def test_a_line_to_where_populations_meet_is_continued_exactly(surface, last):
+    truth = surface(
+        lambda year, age: 1 / (1 + np.exp(0.14 * (110 - age) - 1.2)), years=(2020, 2020)
+    )
+    with warnings.catch_warnings(action="ignore"):
+        closed = close_rates(truth.sel(age=slice(last)), 110, "converging")
+    np.testing.assert_allclose(closed, truth)
+
+
+def test_the_converging_closure_matches_the_deaths_above_90(hmd):
+    ratios = {"paper": [], "converging": []}
+    for country, sex in itertools.product(("USA", "GBR_NP", "AUS", "FRATNP"), ("male", "female")):
+        young, old = (hmd(country, sex, years=(2016, 2016), ages=a) for a in ((0, 90), (91, 104)))
+        for tables, found in zip(
+            (bf.LifeTables(young, closure="paper"), bf.LifeTables(young)),
+            ratios.values(),
+            strict=True,
+        ):
+            expected = tables.life_table(91)["rate"] * old.exposure
+            found.append(float(old.deaths.sum() / expected.sum()))
+    assert np.median(ratios["paper"]) > 1.05
+    assert abs(np.median(ratios["converging"]) - 1) < 0.025
+    assert np.abs(np.subtract(ratios["converging"], 1)).mean() < 0.04
+
+
+def test_the_closures_error_is_in_the_paths():
+    data = bf.example_data().select(years=(2000, 2019), ages=(70, 90))
+    fit = bf.fit(bf.preset("recommended", counts=bf.Poisson()), data, "mle", seed=1)
+    forecast = bf.forecast(fit, 1, samples=500)
+    ours, certain = (
+        t.life_table(100)["rate"][:, 0, 0] for t in (forecast, bf.LifeTables(forecast.rates))
+    )
+    assert float(np.log(ours / (1 - ours) / certain * (1 - certain)).std()) == pytest.approx(
+        0.11, rel=0.1
+    )

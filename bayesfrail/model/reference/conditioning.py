@@ -19,6 +19,7 @@ from bayesfrail.model.reference.settings import Spread
 from bayesfrail.model.reference.state_space import SpreadSpace
 
 _SMOOTHING_YEARS = 2.0
+_RAMP = 20
 
 
 class Position(NamedTuple):
@@ -110,7 +111,17 @@ class ConditionedSpread:
     def _position(self, pool: PoolTrend, spreads: np.ndarray, variances: np.ndarray) -> Position:
         space, ages, comparable = self.space, self.formula.grid.ages, self.reference.comparable
         states, covariance = space.filter(spreads, variances)
-        _, cohorts, weights = space.split(states[-1])
+        cohorts, trend = self._cohorts_and_trend(states[-1])
+        first = evidence.PENSION_AGES[0]
+        if ages[0] < first and not evidence.judged_ages(ages)[0]:
+            # Pensioners' cohort effects and trend are judged from pensioners alone, so that a
+            # pension's value hardly depends on the age at which a file starts.
+            theirs = space.filter(spreads, np.where(ages < first, np.inf, variances))[0][-1]
+            shift = self._cohorts_and_trend(theirs) - np.array([cohorts, trend])
+            shift = shift[:, np.maximum(ages, first) - ages[0]]
+            cohorts, trend = [cohorts, trend] + shift * np.interp(
+                ages, [first - _RAMP, first], [0, 1]
+            )
         spread, gap, share = space.read(states[-1]), np.zeros(len(ages)), 0.0
         if comparable.any():
             gap[comparable] = smoother(comparable.sum(), _SMOOTHING_YEARS) @ spread[comparable]
@@ -119,13 +130,17 @@ class ConditionedSpread:
         return Position(
             pool.level + spread,
             pool.cohorts + cohorts,
-            pool.trend + space.trend_shapes @ weights,
+            pool.trend + trend,
             np.linalg.cholesky(covariance + 1e-12 * np.eye(space.size)),
             gap,
             share,
             evidence.volatility(self.spread, ages, spreads, variances),
             pool,
         )
+
+    def _cohorts_and_trend(self, state: np.ndarray) -> np.ndarray:
+        _, cohorts, weights = self.space.split(state)
+        return np.array([cohorts, self.space.trend_shapes @ weights])
 
     def _observed_spreads(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return observed less reference log rates, and their variances, in the recent years."""

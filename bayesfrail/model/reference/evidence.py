@@ -16,9 +16,9 @@ CATCH_UP_HALF_LIFE = 30.0
 UNLIKE = 0.25
 """The root mean square gap in log rate at which the prior expects half as much to close."""
 
-_PENSION_AGES = (60, 90)
+PENSION_AGES, ADULT_AGES = (60, 90), (30, 90)
 _FEWEST_AGES = 10
-_STEP_YEARS = 3
+_STEP_YEARS = 5
 _UNIT_VOLATILITY = 0.01
 _GAP_STEP = 0.02
 """The yearly standard deviation of a gap over decades, when trends add to its steps."""
@@ -34,9 +34,9 @@ def smoother(size: int, width: float) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def judged_ages(ages: np.ndarray) -> np.ndarray:
+def judged_ages(ages: np.ndarray, wanted: tuple[int, int] = PENSION_AGES) -> np.ndarray:
     """Return which ages a gap is judged by: 60 to 90, so that children do not price pensions."""
-    inside = (ages >= _PENSION_AGES[0]) & (ages <= _PENSION_AGES[1])
+    inside = (ages >= wanted[0]) & (ages <= wanted[1])
     return inside if inside.sum() >= _FEWEST_AGES else np.ones(len(ages), bool)
 
 
@@ -46,21 +46,21 @@ def volatility(
     """Return equally likely values from the posterior of the factor on the future steps.
 
     `spreads` and their sampling `variances` are (year, age). The evidence is the variance of the
-    mean spread's changes over three years, which is taken to be scaled chi-squared.
+    mean spread's changes over five years, which is taken to be scaled chi-squared.
     """
     if not isinstance(spread.volatility, Prior):
         return np.array([float(spread.volatility)])
     factors = spread.volatility.quantile(special.ndtr(_SCORES))
     log_weights = -(_SCORES**2) / 2
-    mean, noise = _mean_spread(ages, spreads, variances)
+    mean, noise = _mean_spread(judged_ages(ages, ADULT_AGES), spreads, variances)
     changes = mean[_STEP_YEARS:] - mean[:-_STEP_YEARS]
     known = np.isfinite(changes)
     if known.sum() > 2:
         precision = 1 / (noise[_STEP_YEARS:] + noise[:-_STEP_YEARS] + _UNIT_VOLATILITY**2)[known]
         errors = changes[known] - np.average(changes[known], weights=precision)
         total = 1 / precision + _UNIT_VOLATILITY**2 * (_STEP_YEARS * factors[:, None] ** 2 - 1)
-        # Changes overlap, so that each counts as half an observation.
-        log_weights -= (np.log(total) + errors**2 / total).sum(axis=1) / 4
+        # Changes overlap, so that each counts as a third of an observation.
+        log_weights -= (np.log(total) + errors**2 / total).sum(axis=1) / 6
     weights = special.softmax(log_weights)
     return np.interp((np.arange(_VALUES) + 0.5) / _VALUES, weights.cumsum() - weights / 2, factors)
 
@@ -75,7 +75,7 @@ def catch_up(
     """
     distance = np.sqrt((gap[judged_ages(ages)] ** 2).mean())
     prior = spread.catch_up / (1 + (distance / UNLIKE) ** 4)
-    mean, noise = _mean_spread(ages, spreads, variances)
+    mean, noise = _mean_spread(judged_ages(ages), spreads, variances)
     (years,) = np.nonzero(np.isfinite(mean))
     if len(years) < 3 or not spread.catch_up:
         return float(prior)
@@ -90,10 +90,10 @@ def catch_up(
 
 
 def _mean_spread(
-    ages: np.ndarray, spreads: np.ndarray, variances: np.ndarray
+    judged: np.ndarray, spreads: np.ndarray, variances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each year's mean spread over the judged ages, or NaN, and its sampling variance."""
-    spreads, variances = (cells[:, judged_ages(ages)] for cells in (spreads, variances))
+    spreads, variances = (cells[:, judged] for cells in (spreads, variances))
     weights = 1 / (variances + _CELL_MISFIT**2)
     if not weights.any():
         return np.full((2, len(spreads)), np.nan)  # type: ignore[return-value]

@@ -27,7 +27,7 @@ class MatchedReference(NamedTuple):
         pools: The pool that each population is measured from.
         long_term: What gives the long-term rate.
         comparable: The ages that the reference has itself; none if the population stands alone.
-        entry_hazards: Each pool's rates added up over the ages below the window.
+        younger: The same pools at the ages below the window.
         last_year: The last of the reference's years that was used, or None if none was.
         assumptions: What was taken for granted, in sentences.
     """
@@ -35,7 +35,7 @@ class MatchedReference(NamedTuple):
     pools: list[PoolTrend]
     long_term: LongTerm
     comparable: np.ndarray
-    entry_hazards: list[float]
+    younger: list[PoolTrend]
     last_year: int | None
     assumptions: list[str]
 
@@ -63,12 +63,12 @@ def match_reference(
 
     trends, long_term = reference.trends(last, scale)
     sexes = [data.select(population=p).sex for p in data.populations] or [data.sex]
-    pools, hazards = [], []
+    pools, younger = [], []
     nearest = np.clip(ages, youngest, oldest) - youngest
     edge = np.clip(np.arange(len(ages)), *np.flatnonzero(comparable)[[0, -1]])
     for sex, own in zip(sexes, fitted, strict=True):
         pool = trends.get(sex, trends[None])
-        hazards.append(float(np.exp(pool.level[: nearest[0]]).sum()))
+        younger.append(PoolTrend(*(part[..., : nearest[0]] for part in pool)))
         pool = PoolTrend(*(part[..., nearest[edge]] for part in pool))
         # Beyond the reference's ages, the age pattern is the population's own.
         pattern = own[-1] - own[-1, edge]
@@ -95,7 +95,7 @@ def match_reference(
             f"With {len(ages)} ages, the gap to the reference is judged from those alone. The "
             "long-term rate is the reference's over all of its ages."
         )
-    return MatchedReference(pools, long_term, comparable, hazards, years[-1], said)
+    return MatchedReference(pools, long_term, comparable, younger, years[-1], said)
 
 
 def _alone(
@@ -117,4 +117,5 @@ def _alone(
         f"{why} The long-term rate is the population's own at age {spans(ages[counted])}, and its "
         "intervals have not been shown to hold over decades."
     )
-    return MatchedReference(pools, long_term, nothing > 0, [0.0] * len(pools), None, [said])
+    younger = [PoolTrend(*(part[..., :0] for part in pool)) for pool in pools]
+    return MatchedReference(pools, long_term, nothing > 0, younger, None, [said])

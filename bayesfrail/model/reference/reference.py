@@ -134,7 +134,7 @@ class Reference(Component):
         return tuple(self._arrays[0])
 
     def trend(
-        self, year: int | None = None, sex: str | None = None, *, frailty_variance: float = 0.55
+        self, year: int | None = None, sex: str | None = None, *, frailty_variance: float = 0.5
     ) -> xr.Dataset:
         """Return what the pool showed by `year`, by default its last, for one sex or their mean.
 
