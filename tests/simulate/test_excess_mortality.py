@@ -61,7 +61,9 @@ def test_the_excess_fades_at_its_half_life():
     np.testing.assert_allclose(left / left[0], 0.5 ** (np.arange(9) / 3))
     lasting = bf.forecast(fit, 1, samples=1, excess_half_life=1e6).central
     a_year = float(np.log(gone.central[1] / gone.central[0]).mean())
-    assert float(np.log(lasting / fit.data.rates[-1]).mean()) == pytest.approx(a_year, abs=0.002)
+    assert float(np.log(lasting.sum() / fit.data.rates[-1].sum())) == pytest.approx(
+        a_year, abs=0.002
+    )
     with pytest.raises(bf.ArgumentError, match="no excess to fade"):
         bf.forecast(fitted(observed(0.0, 2019))[0], excess_half_life=3)
 
