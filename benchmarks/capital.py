@@ -3,8 +3,8 @@
     python benchmarks/capital.py refits FOLDER [--population USA] [--refits 20]
     python benchmarks/capital.py backtest FOLDER [--populations USA NOR] [--origins 1989 1999]
 
-FOLDER holds the Human Mortality Database's 1x1 files. Every fit is by NUTS, on 30 years at ages
-0-100. The portfolio has pensioners of each age from 60 to 90, valued at 3%.
+FOLDER holds the Human Mortality Database's 1x1 files. Each fit has 30 years at ages 0-100.
+The portfolio has pensioners of each age from 60 to 90, valued at 3%.
 
 `refits` adds a path's simulated deaths to the data, fits again and revalues, for paths spread over
 the whole range of predicted moves. `backtest` does the same with the deaths that really followed.
@@ -34,7 +34,8 @@ def read(folder: Path, name: str, sex: str) -> bf.MortalityData:
 
 def forecast_of(data: bf.MortalityData, options: argparse.Namespace, paths: int) -> bf.Forecast:
     """Fit and forecast, always with one seed so that refits share their random numbers."""
-    fit = bf.fit(options.model, data, draws=options.draws, seed=1, cores=1, progress=False)
+    sampler = {"draws": options.draws, "cores": 1} if options.method == "nuts" else {}
+    fit = bf.fit(options.model, data, options.method, seed=1, progress=False, **sampler)
     return bf.forecast(fit, 1, samples=paths)
 
 
@@ -109,6 +110,7 @@ def main() -> None:
     parser.add_argument("check", choices=["refits", "backtest"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--model", default="recommended")
+    parser.add_argument("--method", default="nuts", help="mle suits only a model with a spread")
     parser.add_argument("--draws", type=int, default=500, help="in each of four chains")
     parser.add_argument("--paths", type=int, default=4000)
     parser.add_argument("--refit-paths", type=int, default=2000)

@@ -66,10 +66,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--schemes", type=int, default=200)
     parser.add_argument("--deaths", type=int, nargs="+", default=[50, 500, 5000])
+    parser.add_argument("--truths", nargs="+", default=["priors", "fixed"])
+    parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     warnings.simplefilter("ignore", bf.ConvergenceWarning)
-    rng, rows = np.random.default_rng(1), {}
-    for truth in ("priors", "fixed"):
+    rng, rows = np.random.default_rng(options.seed), {}
+    for truth in options.truths:
         for deaths in options.deaths:
             found = [one_scheme(rng, deaths, truth == "priors") for _ in range(options.schemes)]
             rows[truth, deaths] = pd.DataFrame(found).mean()
