@@ -54,7 +54,7 @@ def write_files(folder: Path) -> None:
     members = bf.example_scheme(1_000_000).members
     for rows in (6000, 250_000, 1_000_000):
         members.head(rows).to_csv(folder / f"members-{rows}.csv", index=False)
-    living = members.query("status == 'alive'").head(100_000)
+    living = members.query("status == 'alive' and birth >= '1921'").head(100_000)
     rng = np.random.default_rng(1)
     married = rng.random(len(living)) < 0.5
     younger = pd.to_timedelta(rng.integers(-2000, 4000, len(living)), "D")

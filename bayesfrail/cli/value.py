@@ -58,6 +58,9 @@ class PaymentFlags:
         str, _flag("--escalation", "RATE", "The yearly rise, for rows that give none.")
     ] = "0"
     convention: Annotated[str, _flag("--convention", "NAME", "paper, hmd or soa.")] = "paper"
+    max_age: Annotated[
+        int | None, _flag("--max-age", "AGE", "Where lives end. Default: 110, or as the table.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """Check the flags, and return them as keywords of `portfolio_value`."""
@@ -72,13 +75,14 @@ class PaymentFlags:
             raise ArgumentError(f"--escalation takes a rate such as 2%, not {text!r}.") from None
         payments: dict[str, Any] = {"timing": self.timing, "frequency": self.frequency}
         Payments(**payments, escalation=escalation)
-        Convention.of(self.convention, USUAL_END)
+        end = USUAL_END if self.max_age is None else self.max_age
+        Convention.of(self.convention, end)
         return payments | {
             "date": self.date and as_date(self.date),
             "interest": o.parse_interest(self.interest, self.interest_options),
             "escalation": escalation,
             "convention": self.convention,
-            "max_age": USUAL_END,
+            "max_age": end,
         }
 
 
