@@ -159,12 +159,14 @@ def _compile(model: Any) -> Any:
     """Return the log density and its gradient, in the logs of the spreads and then z."""
     import pytensor.tensor as pt
 
-    from bayesfrail.fitting.pymc.compilation import GraphFunction
+    from bayesfrail.fitting.pymc.compilation import compiled, fingerprint, in_two_stages
 
     def with_gradient(outputs: list[Any]) -> list[Any]:
         return [pt.concatenate([outputs[0][None], *pt.grad(outputs[0], model.value_vars)])]
 
-    return GraphFunction(model.value_vars, [model.logp()], with_gradient, compiled=True)
+    density = [model.logp()]
+    key = fingerprint(density, "experience: value and gradient")
+    return compiled(key, lambda: in_two_stages(model.value_vars, density, with_gradient), False)
 
 
 def _contrasts(labels: pd.Series, expected: np.ndarray) -> np.ndarray:
