@@ -3,8 +3,10 @@ import pytest
 from scipy import stats
 
 import bayesfrail as bf
+from bayesfrail.data.ungrouping import split_errors
 from bayesfrail.model.misfit.scales import estimate_scales
 from bayesfrail.model.misfit.state_space import StateSpace, age_shapes
+from bayesfrail.model.observation import Observation
 
 SCALES = {"level": 0.02, "cohort": 0.015, "trend": 0.01, "passing": 0.02, "scatter": 0.01}
 SCALES |= {"birth_year": 0.02, "age_gradient": 3.0}
@@ -94,3 +96,22 @@ def test_scales_are_recovered_and_fixed_ones_kept():
     )
     assert found == pytest.approx(SCALES, rel=0.2)
     assert found["trend"] == SCALES["trend"]
+
+
+def test_of_bands_and_periods_the_filter_sees_only_their_means():
+    rng, ages, years = np.random.default_rng(1), np.arange(60, 72), 9
+    data = bf.example_data().select(years=(2000, 2008), ages=(60, 71))
+    observation = Observation(data.group(ages=[60, 64, 68], years=[2000, 2003, 2006]))
+    residuals, variances = rng.normal(0, 0.05, (years, 12)), np.full((years, 12), 0.003)
+    means = np.kron(np.eye(years)[[1, 4, 7]], np.kron(np.eye(3), np.full(4, 1 / 4)))
+    lasting, passing = dense_covariance(ages, years)
+    noise = (0.003 / 12 + split_errors(observation.bands)[0] ** 2) * np.eye(9)
+    total, seen = means @ (lasting + passing) @ means.T + noise, means @ residuals.ravel()
+
+    space = StateSpace(MISFIT, SCALES, ages, observation)
+    error, scale = space.errors(residuals, variances)
+    assert stats.norm.logpdf(error, 0, scale).sum() == pytest.approx(
+        stats.multivariate_normal.logpdf(seen, cov=total)
+    )
+    mean = lasting[-12:] @ means.T @ np.linalg.solve(total, seen)
+    assert space.read(space.conditioned(variances)[0] @ residuals.ravel()) == pytest.approx(mean)
