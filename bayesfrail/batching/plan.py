@@ -22,7 +22,7 @@ MAX_JOBS = 100_000
 
 _LISTS = {"countries": str, "populations": str, "sexes": str, "origins": int, "at_ages": int}
 _MODEL_CHANGES = ("frailty", "jump_off", "shock_years", "year_weights", "reference")
-_TEXTS = (*_MODEL_CHANGES, "decimal", "encoding")
+_TEXTS = (*_MODEL_CHANGES, "decimal", "encoding", "population_date")
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Plan:
     columns: Mapping[str, str] | None = None
     decimal: str | None = None
     encoding: str | None = None
+    population_date: str | None = None
     sheet: Any = None
     folder: Path = Path()
 

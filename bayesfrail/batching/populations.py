@@ -1,7 +1,6 @@
 """The populations of a plan, each read once, and the window that a job fits."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -10,11 +9,12 @@ from typing import Any, NamedTuple
 from bayesfrail.batching.plan import Plan
 from bayesfrail.data.mortality_data import MortalityData
 from bayesfrail.data.readers import hmd_files
+from bayesfrail.data.readers.inputs import Inputs, read_inputs
 from bayesfrail.data.readers.read import choose
-from bayesfrail.data.readers.table_contents import Inputs, read_inputs
 from bayesfrail.errors import ArgumentError, DataError, LimitError, suggest
 from bayesfrail.model.model import Model
 
+_FORMATS = ("columns", "decimal", "encoding", "sheet", "population_date")
 _BOTH = ["male", "female"]
 
 
@@ -90,7 +90,7 @@ def _paths(source: Any, plan: Plan) -> list[Path]:
 def _from_files(paths: list[Path], plan: Plan) -> Iterator[Population]:
     codes = {path: hmd_files.countries(path) for path in paths}
     known = sorted({code for found in codes.values() for code in found})
-    formats = {name: getattr(plan, name) for name in ("columns", "decimal", "encoding", "sheet")}
+    formats = {name: getattr(plan, name) for name in _FORMATS}
 
     @cache
     def opened(group: tuple[str, ...]) -> Inputs:
@@ -124,14 +124,10 @@ def _from_files(paths: list[Path], plan: Plan) -> Iterator[Population]:
 
 
 def _read(found: Inputs, plan: Plan, choice: dict[str, Any]) -> MortalityData:
-    def own() -> Inputs:
-        """Keep the notes on one population out of the next."""
-        return replace(found, notes=list(found.notes), doubts=list(found.doubts))
-
     try:
-        return choose(own(), **choice)
+        return choose(found, **choice)
     except DataError:
         if plan.years is None and plan.ages is None:
             raise
         # The fault may lie outside the window; if it does not, this raises it again.
-        return choose(own(), years=plan.years, ages=plan.ages, **choice)
+        return choose(found, years=plan.years, ages=plan.ages, **choice)

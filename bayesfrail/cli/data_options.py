@@ -1,19 +1,19 @@
 """The options by which every command chooses its data, and what they load."""
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from bayesfrail.cli.console import note
-from bayesfrail.errors import ArgumentError, DataError, DataWarning
+from bayesfrail.errors import ArgumentError, DataError
 
 if TYPE_CHECKING:
     from bayesfrail.data.mortality_data import MortalityData
+    from bayesfrail.data.readers.inputs import Inputs
     from bayesfrail.model.model import Model
 
 
@@ -63,7 +63,16 @@ Encoding = Annotated[
     str | None, _option("--encoding", "NAME", "Text encoding, such as cp1250.", _FORMAT)
 ]
 Sheet = Annotated[
-    str | None, _option("--sheet", "NAME", "Sheet of a workbook; commas for two.", _FORMAT)
+    str | None, _option("--sheet", "NAME", "Sheets or R objects; commas for several.", _FORMAT)
+]
+PopulationDate = Annotated[
+    str | None,
+    _option(
+        "--population-date",
+        "DAY",
+        "When people were counted: january, mid-year, december.",
+        _FORMAT,
+    ),
 ]
 
 
@@ -138,6 +147,7 @@ class FormatFlags:
     decimal: Decimal = None
     encoding: Encoding = None
     sheet: Sheet = None
+    population_date: PopulationDate = None
 
 
 @dataclass(frozen=True)
@@ -151,22 +161,38 @@ class DataFlags(FormatFlags):
     years: Years = None
     ages: Ages = None
 
-    def load(self, models: Iterable["Model"] = ()) -> Loaded:
-        """Read the data and select the window, choosing one to suit the `models`.
+    def open(self) -> "Inputs | None":
+        """Read the tables in the files, if any were given."""
+        from bayesfrail.data.readers.inputs import read_inputs
 
-        The notes leave out the window's gaps, of which a fit warns.
+        layout = {field.name: getattr(self, field.name) for field in fields(FormatFlags)}
+        layout |= {"columns": parse_columns(self.columns), "country": self.country}
+        if self.files:
+            return read_inputs(self.files, **layout)
+        for name, value in (layout | {"population": self.population}).items():
+            if value is not None:
+                raise ArgumentError(
+                    f"--{name.removesuffix('s').replace('_', '-')} applies to data files, but none "
+                    "was given. Name a file or a folder, or leave the flag out to use the "
+                    "simulated example."
+                )
+        return None
+
+    def load(self, models: Iterable["Model"] = (), opened: "Inputs | None" = None) -> Loaded:
+        """Read the data, unless it is `opened`, and select a window to suit the `models`.
+
+        The notes hold every doubt of the reader, but not the window's gaps, of which a fit warns.
         """
         years, ages = parse_range("--years", self.years), parse_range("--ages", self.ages)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # Each is among the notes as well.
-            try:
-                whole = self._read()
-                whole.select(years=years)
-            except DataError:
-                if years is None and ages is None:
-                    raise
-                # The fault may lie outside the window; if it does not, this raises it again.
-                whole = self._read(years=years, ages=ages)
+        opened = opened or self.open()
+        try:
+            whole = self._choose(opened)
+            whole.select(years=years)
+        except DataError:
+            if years is None and ages is None:
+                raise
+            # The fault may lie outside the window; if it does not, this raises it again.
+            whole = self._choose(opened, years=years, ages=ages)
         window = whole.default_window(*models, years=years, ages=ages)
         notes = list(whole.notes)
         if not self.files:
@@ -176,23 +202,13 @@ class DataFlags(FormatFlags):
             notes.append(f"{window.reason} Change that with {' and '.join(flags)}.")
         return Loaded(whole.select(years=window.years, ages=window.ages), whole, tuple(notes))
 
-    def _read(self, **window: Any) -> "MortalityData":
-        """Read the files, or return the simulated example if there are none."""
-        flags = vars(self) | {"columns": parse_columns(self.columns)}
-        given: dict[str, Any] = {
-            name: value
-            for name, value in flags.items()
-            if value is not None and name not in ("files", "sex", "years", "ages")
-        }
-        if self.files:
-            from bayesfrail.data.readers.read import read
+    def _choose(self, opened: "Inputs | None", **window: Any) -> "MortalityData":
+        """Return the chosen populations, or the simulated example if there are no files."""
+        if opened:
+            from bayesfrail.data.readers.read import choose
 
-            return read(*self.files, sex=self.sex, **window, **given)
-        if given:
-            flag = next(iter(given)).removesuffix("s").replace("_", "-")
-            raise ArgumentError(
-                f"--{flag} applies to data files, but none was given. Name a file or a folder, or "
-                "leave the flag out to use the simulated example."
+            return choose(
+                opened, sex=self.sex, country=self.country, population=self.population, **window
             )
         from bayesfrail.data.example import example_data
         from bayesfrail.data.readers.vocabulary import standard_sex

@@ -9,6 +9,7 @@ from bayesfrail.display import text_table
 if TYPE_CHECKING:
     from bayesfrail.data.mortality_data import MortalityData
 
+_MOST_TABLES = 12
 _MODEL = "Show the window that suits this preset or model file."
 
 
@@ -19,18 +20,17 @@ def inspect(
     """Show what is understood of data files, and the window that a run would fit."""
     from bayesfrail.data import checks, display
     from bayesfrail.data.readers import inspection
-    from bayesfrail.data.readers.table_contents import IncompleteError, read_inputs
+    from bayesfrail.data.readers.sources import IncompleteError
 
     models = [o.load_model(model)]
     try:
-        if source.files:
-            layout = {name: getattr(source, name) for name in ("decimal", "encoding", "sheet")}
-            named = d.parse_columns(source.columns)
-            for table in read_inputs(
-                source.files, country=source.country, columns=named, **layout
-            ).tables:
-                say(text_table(table.name, inspection.describe(table)) + "\n")
-        loaded = source.load(models)
+        opened = source.open()
+        tables = opened.tables if opened else []
+        for table in tables[:_MOST_TABLES]:
+            say(text_table(table.name, inspection.describe(table)) + "\n")
+        if len(tables) > _MOST_TABLES:
+            say(f"{len(tables) - _MOST_TABLES} more tables were read. --sheet shows any of them.\n")
+        loaded = source.load(models, opened)
     except IncompleteError as error:
         say(f"To go on: {error}")
         return

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesfrail.data.readers import number_formats, vocabulary
+from bayesfrail.data.readers import headings, number_formats, vocabulary
 from bayesfrail.data.readers.named_columns import NamedColumns, read_columns
 from bayesfrail.data.readers.sheet import Cells
 from bayesfrail.errors import DataError
@@ -230,7 +230,7 @@ def groups_in(table: NamedColumns, groups: Sequence[str]) -> pd.DataFrame:
 
 def stated_sex(table: NamedColumns) -> str:
     """Return the sex that the title, or the name of the sheet or file, gives all members."""
-    return vocabulary.sex_in(_captions(table)) or ""
+    return headings.sex_in(_captions(table)) or ""
 
 
 def _captions(table: NamedColumns) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
-from bayesfrail.data.readers import vocabulary
+from bayesfrail.data.readers import headings, vocabulary
 from bayesfrail.data.readers.folders import list_files
 from bayesfrail.data.readers.header import COHORT_REMEDY
 from bayesfrail.errors import DataError
@@ -21,6 +21,7 @@ PLACES = dict(
         "|GBR_NP=United Kingdom|GBR_SCO=Scotland|GRC=Greece|HKG=Hong Kong|HRV=Croatia|HUN=Hungary"
         "|IRL=Ireland|ISL=Iceland|ISR=Israel|ITA=Italy|JPN=Japan|KOR=Republic of Korea"
         "|LTU=Lithuania|LUX=Luxembourg|LVA=Latvia|NLD=Netherlands|NOR=Norway|NZL_NP=New Zealand"
+        "|NZL_MA=New Zealand, Maori|NZL_NM=New Zealand, Non-Maori"
         "|POL=Poland|PRT=Portugal|RUS=Russia|SVK=Slovakia|SVN=Slovenia|SWE=Sweden|TWN=Taiwan"
         "|UKR=Ukraine|USA=The United States of America"
     ).split("|")
@@ -29,17 +30,17 @@ PLACES = dict(
 
 _CODES = {vocabulary.key(name): code for code, place in PLACES.items() for name in (code, place)}
 _CODES |= {"unitedstates": "USA", "unitedstatesofamerica": "USA", "us": "USA", "uk": "GBR_NP"}
+_CODES |= {"englandwales": "GBRTENW", "englandandwales": "GBRTENW", "france": "FRATNP"}
 _CODES |= {"theunitedkingdom": "GBR_NP", "czechrepublic": "CZE", "thenetherlands": "NLD"}
-_KINDS = {
-    "deaths_1x1": "deaths",
-    "exposures_1x1": "exposure",
-    "mx_1x1": "rate",
-    "population": "january_population",
-}
-_PAIRS = (("deaths", "exposure"), ("rate", "exposure"), ("deaths", "january_population"))
+_KINDS = {"deaths": "deaths", "exposures": "exposure", "mx": "rate", "population": "head_count"}
+_PAIRS: tuple[tuple[str, ...], ...] = (
+    ("deaths", "exposure"),
+    ("rate", "exposure"),
+    ("deaths", "head_count"),
+)
 _NAME = re.compile(
     r"(?:(\w+)[._])?(c?(?:deaths|exposures|mx)_(?:\d+x\d+|lexis)|population5?|[bfm]lt\w+_\d+x\d+)"
-    r"(?: ?\(\d+\))?\.txt(?:\.gz)?",
+    r"(?:[._ -]([a-z_]+))?(?: ?\(\d+\))?\.txt(?:\.gz)?",
     re.IGNORECASE,
 )
 _TITLE = re.compile(
@@ -50,12 +51,16 @@ _TITLE = re.compile(
 
 
 class About(NamedTuple):
-    """What is known of a file: the population's code and name, its content and its edition."""
+    """What is known of a file: the population's code and name, its content and its edition.
+
+    `widths` are those of its ages and years.
+    """
 
     code: str | None
     place: str | None = None
     quantity: str | None = None
     edition: str | None = None
+    widths: tuple[int, ...] = (1, 1)
 
 
 def code_of(place: str) -> str | None:
@@ -69,14 +74,26 @@ def from_name(path: str) -> About | None:
     match = _NAME.fullmatch(parts[-1]) if parts else None
     if not match:
         return None
-    code = match[1] or ""
+    code = match[1] or code_of(match[3] or "") or ""
+    if match[3] and not code:
+        return None
     if code.upper() in PLACES:
         code = code.upper()
     elif not code.isupper():
         code = next((part for part in parts[-2:-4:-1] if part in PLACES), "")
-        if not code and match[2].lower() == "population":
-            return None
-    return About(code or None, quantity=_KINDS.get(match[2].lower()))
+    kind = re.fullmatch(r"([a-z]+)(?:_(\d+)x(\d+)|(5))?", match[2].lower())
+    if (
+        kind
+        and kind[1] == "population"
+        and (match[3] or not code)
+        and parts[-1] != "Population.txt"
+    ):
+        return None
+    if not kind:
+        return About(code or None)
+    widths = (int(kind[2] or kind[4] or 1), int(kind[3] or 1))
+    quantity = _KINDS.get(kind[1]) if code or kind[1] != "population" else None
+    return About(code or None, quantity=quantity, widths=widths)
 
 
 def identify(name: str, path: str, title: str) -> About:
@@ -93,8 +110,7 @@ def identify(name: str, path: str, title: str) -> About:
     if not match:
         return about
     place = vocabulary.text(match[1].replace(",", ", "))
-    quantity = vocabulary.quantity_in(content)
-    quantity = "january_population" if quantity == "head_count" else quantity
+    quantity = headings.quantity_in(content)
     return About(code_of(place) or about.code, place, quantity, match[3])
 
 
@@ -109,8 +125,20 @@ def countries(folder: Any) -> list[str]:
 
 
 def best_files(paths: Iterable[str], code: str | None) -> list[str]:
-    """Choose a country's files: deaths and exposures if there, else the next best pair."""
+    """Choose a country's finest files: deaths and exposures if there, else the next best pair."""
     mine = {path: about for path in paths if (about := from_name(path)) and about.code == code}
-    held = {about.quantity for about in mine.values()}
-    pair = next((pair for pair in _PAIRS if set(pair) <= held), held - {None} or held)
-    return [path for kind in pair for path, about in mine.items() if about.quantity == kind]
+    usable = {path: about for path, about in mine.items() if about.quantity}
+    if not usable:
+        return list(mine)[:1]
+    finest = {
+        kind: min(about.widths for about in usable.values() if about.quantity == kind)
+        for kind in sorted({str(about.quantity) for about in usable.values()})
+    }
+    pairs = [pair for pair in _PAIRS if set(pair) <= set(finest)] or [tuple(finest)[:1]]
+    pair = min(pairs, key=lambda pair: max(finest[kind] for kind in pair))
+    return [
+        p
+        for kind in pair
+        for p, a in usable.items()
+        if (a.quantity, a.widths) == (kind, finest[kind])
+    ]

@@ -86,6 +86,34 @@ def check_cells(deaths: xr.DataArray, exposure: xr.DataArray, name: str) -> str 
     )
 
 
+def check_noise(deaths: np.ndarray, exposure: np.ndarray, name: str) -> str | None:
+    """Return a doubt about deaths that vary as amounts of money do, far more than counts."""
+    with np.errstate(all="ignore"):
+        jumps = np.diff(np.diff(np.log(deaths / exposure), axis=0), axis=1)
+        excess = jumps**2 * np.fmin(deaths[1:, 1:], deaths[:-1, :-1]) / 4  # About 1 for counts.
+    excess = excess[np.isfinite(excess)]
+    if excess.size < 16 or np.median(excess) < 100:
+        return None
+    return (
+        f"The deaths in {name} vary far more from cell to cell than counts of that size do. If "
+        "they are amounts, they are not counts, and every interval will be far too narrow."
+    )
+
+
+def check_infants(exposure: np.ndarray, ages: np.ndarray, name: str) -> None:
+    """Refuse exposure by year of birth, in which the infants have only half a year each."""
+    if ages[0] != 0 or len(ages) < 4:
+        return
+    large = exposure[np.all(exposure[:, 1:4] > 200, axis=1) & (exposure[:, 0] > 0)]
+    share, level = large[:, 0] / large[:, 1], large[:, 1] / large[:, 3]
+    if len(large) > 2 and 0.42 < np.median(share) < 0.58 and 0.8 < np.median(level) < 1.25:
+        raise DataError(
+            f"{name} has half as many at age 0 as at age 1, so it seems to be by year of birth, "
+            "or by age at the end of the year. That would double infant mortality. Give "
+            "exposure by age last birthday, or the population on 1 January or 31 December."
+        )
+
+
 def lacks_infancy(deaths: np.ndarray, exposure: np.ndarray, ages: np.ndarray) -> bool:
     """Whether rates rise from the first age on, as they do among adults but never from birth."""
     if ages[0] != 0 or len(ages) < 6:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesfrail import limits
-from bayesfrail.data.readers import frames, vocabulary, workbooks
+from bayesfrail.data.readers import frames, headings, vocabulary, workbooks
 from bayesfrail.data.readers.sheet import Sheet, check_size
 from bayesfrail.errors import DataError, LimitError
 
@@ -37,16 +38,17 @@ def read(name: str, raw: bytes, wanted: Sequence[str]) -> list[Sheet]:
     found = list(_tables(_load(name, raw), (), {}))
     if not found:
         raise DataError(f"{name} holds no data frame or matrix. Save one with saveRDS().")
-    parts = dict.fromkeys(p for one in found for p in (*one.path, "$".join(one.path)))
+    parts = dict.fromkeys(p for one in found for p in _names(one.path))
     if chosen := set(workbooks.choose(name, list(parts), wanted)):
-        found = [one for one in found if chosen & {*one.path, "$".join(one.path)}]
+        found = [one for one in found if chosen & set(_names(one.path))]
     check_size(name, 0, sum(one.table.size for one in found))
     owners = [[part for part in one.path if not _meaning(part)] for one in found]
     several = len({tuple(owner) for owner in owners}) > 1
     sheets = []
     for one, owner in zip(found, owners, strict=True):
         page = "$".join(one.path)
-        where = f"{name}, object '{page}'" if len(found) > 1 else name
+        short = "$".join(one.path[len({other.path[:1] for other in found}) == 1 :])
+        where = f"{name}, object '{short}'" if len(found) > 1 else name
         sheet = frames.from_object(where, _frame(where, one))
         stated = _stated(where, one)
         if several and "quantity" in stated and owner:
@@ -57,6 +59,11 @@ def read(name: str, raw: bytes, wanted: Sequence[str]) -> list[Sheet]:
         ]
         sheets.append(replace(sheet, format="R", hints=hints, stated=stated, page=page))
     return sheets
+
+
+def _names(path: tuple[str, ...]) -> list[str]:
+    """Return the names by which a table, or a list around it, may be chosen."""
+    return ["$".join(path[i:j]) for i, j in combinations(range(len(path) + 1), 2)]
 
 
 def _load(name: str, raw: bytes) -> Any:
@@ -137,7 +144,7 @@ def _meaning(part: str) -> dict[str, str]:
     """Say which quantity or sex a name in a list stands for."""
     if part.upper() == "ALL" or (part.isupper() and len(part) > 1):
         return {}  # The code of a country, or of several.
-    return {k: v for k, v in vocabulary.value_header(part).items() if k in ("quantity", "sex")}
+    return {k: v for k, v in headings.value_header(part).items() if k in ("quantity", "sex")}
 
 
 def _stated(name: str, found: _Found) -> dict[str, str]:

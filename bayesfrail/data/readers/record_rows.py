@@ -21,7 +21,7 @@ def records(
 ) -> tuple[np.ndarray, list[str]]:
     """Return the rows that hold records, and notes on the others."""
     rows = np.flatnonzero(sheet.cells.filled.any(axis=1))
-    rows = _without_header(sheet, header, rows[rows > header])
+    rows = np.setdiff1d(rows[rows > header], sheet.repeats_of(header), assume_unique=True)
     needed = [places[role] for role in wanted.required] or list(places.values())[:1]
     end = len(rows)
     while end > max(len(rows) - _FOOTNOTES, 0) and _is_footnote(sheet, rows[end - 1], places):
@@ -41,15 +41,6 @@ def records(
         if len(found)
     ]
     return rows, [*sheet.notes, *notes]
-
-
-def _without_header(sheet: Sheet, header: int, rows: np.ndarray) -> np.ndarray:
-    """Leave out the header where it is repeated, as on each page of a print-out."""
-    repeats = rows[(sheet.cells.filled[rows] == sheet.cells.filled[header]).all(axis=1)]
-    for j, name in enumerate(sheet.head[header]):
-        if name and len(repeats):
-            repeats = repeats[sheet.cells[repeats, j].equals(sheet.cells[[header], j])]
-    return np.setdiff1d(rows, repeats, assume_unique=True)
 
 
 def _is_footnote(sheet: Sheet, i: int, places: dict[str, int]) -> bool:

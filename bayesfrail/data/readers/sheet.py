@@ -111,11 +111,6 @@ class Cells:
         texts = pc.replace_substring_regex(cells.texts, f"(?i){pattern}", "")
         return replace(cells, texts=pc.utf8_trim_whitespace(texts))
 
-    def equals(self, cell: "Cells") -> np.ndarray:
-        """Say which cells have the text of another `cell`."""
-        same = pc.equal(self.texts.take(self.codes), cell.texts[int(cell.codes[0])])
-        return same.to_numpy(zero_copy_only=False)
-
     def matches(self, pattern: str) -> np.ndarray:
         """Say which cells contain a regular expression (in RE2's syntax), whatever the case."""
         cells = self.compact()
@@ -202,12 +197,6 @@ class Sheet:
         """The first rows, as text."""
         return [self.row(i) for i in range(min(len(self), HEAD))]
 
-    @cached_property
-    def rows(self) -> Rows:
-        """Every row, as text."""
-        texts = np.array(self.cells.texts.to_pylist(), object)
-        return [texts[c[:w]].tolist() for c, w in zip(self.cells.codes, self.widths, strict=True)]
-
     def row(self, i: int) -> list[str]:
         """Return the fields of one row."""
         return self.cells[i, : self.widths[i]].tolist()
@@ -222,10 +211,22 @@ class Sheet:
         kept: dict[str, Any] = {"cells": self.cells[rows], "numbers": self.numbers[rows]}
         return replace(self, **kept, widths=self.widths[rows], hints=[caption, *self.hints])
 
-    def title(self, header_row: int) -> str:
-        """Return all that stands above a row as one line."""
+    def title(self, header_row: int, joint: str = " ") -> str:
+        """Return all that stands above a row."""
         lines = ((self.separator or " ").join(filter(None, row)) for row in self.head[:header_row])
-        return " ".join(filter(None, lines))
+        return joint.join(filter(None, lines))
+
+    def repeats_of(self, i: int, first_column: int = 0) -> np.ndarray:
+        """Return the rows that are the same as row `i`, as a header is on each printed page."""
+        cells = self.cells[:, first_column:]
+        rows = np.flatnonzero((cells.filled == cells.filled[i]).all(axis=1))
+        for j in np.flatnonzero(cells.filled[i]):
+            if len(rows) > 1:
+                same = pc.equal(
+                    cells.texts.take(cells.codes[rows, j]), cells.texts[int(cells.codes[i, j])]
+                )
+                rows = rows[same.to_numpy(zero_copy_only=False)]
+        return rows
 
     def check_widths(self, rows: np.ndarray, names: list[str], last_used: int) -> None:
         """Refuse a row of a text file that has too few or too many fields for the header."""

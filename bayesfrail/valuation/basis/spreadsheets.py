@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from bayesfrail.data.readers import number_formats, vocabulary
+from bayesfrail.data.readers import ages_and_years, headings, number_formats, vocabulary
 from bayesfrail.data.readers.sheet import Rows, Sheet, each
 from bayesfrail.errors import DataError
 from bayesfrail.valuation.basis.found_table import CENTRAL_RATES, FoundTable
@@ -70,7 +70,7 @@ def _key(cell: str) -> str | None:
 
 
 def _year(cell: str) -> int | None:
-    span = vocabulary.year(cell)
+    span = ages_and_years.year(cell)
     return span.first if span and span.first == span.last else None
 
 
@@ -134,7 +134,7 @@ def _by_sex(
     if holds is None:  # In a title, a lone letter may mean anything.
         holds = _holds(" ".join(w for w in vocabulary.tokens(" ".join(around)) if len(w) > 1))
     if "sex" not in cells:
-        sex = next(filter(None, map(vocabulary.sex_in, [heading, *around])), None)
+        sex = next(filter(None, map(headings.sex_in, [heading, *around])), None)
         yield FoundTable(name, cells, sex, holds)
         return
     for sex, part in cells.groupby("sex", sort=False):

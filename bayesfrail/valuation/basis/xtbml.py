@@ -7,7 +7,7 @@ from xml.etree import ElementTree as ET
 
 import pandas as pd
 
-from bayesfrail.data.readers import vocabulary
+from bayesfrail.data.readers import headings, vocabulary
 from bayesfrail.errors import DataError, LimitError
 from bayesfrail.valuation.basis.found_table import CENTRAL_RATES, FoundTable
 
@@ -50,7 +50,7 @@ def read(file: str, raw: bytes) -> list[FoundTable]:
         if "year" in cells and _BY_GENERATION.search(title):
             raise DataError(f"{file} is by year of birth. Give the rates of one calendar year.")
         cells = cells.drop(columns="duration", errors="ignore")
-        sex = vocabulary.sex_in(name) or vocabulary.sex_in(title) or vocabulary.sex_in(about)
+        sex = headings.sex_in(name) or headings.sex_in(title) or headings.sex_in(about)
         holds = "improvement" if code == _SCALE else None if CENTRAL_RATES.search(name) else "q"
         found.append(FoundTable(name, cells, sex, holds, pd.concat(select) if select else None))
         select = []

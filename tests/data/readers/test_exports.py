@@ -133,7 +133,7 @@ def test_cdc_wonder(sample):
 
 def test_a_statistical_office_workbook_with_a_sheet_for_each_sex_and_quantity(sample):
     path = sample.folder / "deaths_and_populations.xlsx"
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
         pd.DataFrame([["Notes"], ["1. Simulated."]]).to_excel(book, sheet_name="Cover")
         number = 0
         for what, title in (("deaths", "Deaths registered"), ("exposure", "Mid-year population")):

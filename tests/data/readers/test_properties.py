@@ -5,11 +5,12 @@ import io
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies as st
 
 import bayesfrail as bf
-from bayesfrail.data.readers import number_formats, vocabulary
+from bayesfrail.data.readers import ages_and_years, number_formats
 from bayesfrail.data.readers.sheet import Cells
 
 STYLES = [("", "."), ("", ","), (",", "."), (".", ","), (" ", ","), ("'", ".")]
@@ -38,10 +39,10 @@ def test_numbers_are_read_rightly_or_called_ambiguous(units, digits, style):
 @seeded
 @given(st.integers(0, 110), st.integers(1, 19), st.sampled_from(["-", "–", " to ", "_"]))
 def test_a_band_is_never_a_single_age_or_year(first, width, dash):
-    assert vocabulary.age(f"Y{first}{dash}{first + width}")[:2] == (first, first + width)
+    assert ages_and_years.age(f"Y{first}{dash}{first + width}")[:2] == (first, first + width)
     year = 1900 + first
     for last in (year + width, f"{(year + width) % 100:02}"):
-        assert vocabulary.year(f"{year}{dash}{last}")[:2] == (year, year + width)
+        assert ages_and_years.year(f"{year}{dash}{last}")[:2] == (year, year + width)
 
 
 def random_files(sample, rng):
@@ -113,3 +114,90 @@ def test_damage_to_one_line_is_refused_or_stays_on_that_line(sample):
         deaths = data.deaths.reindex(year=truth.index.values, age=truth.columns.values)
         assert set(np.flatnonzero(deaths.values != truth.values)) <= {row - 1}, damaged
     assert outcomes == {"read", "refused"}
+
+
+def office_files(sample, rng):
+    """Write deaths, and counts whose date gives the sample's exposures, as some office might."""
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    words = pick(
+        ("Deaths", "Population", "Year", "Age", "Sex", "Males", "Females", "{} years", "Total"),
+        (
+            "Gestorbene",
+            "Bevölkerung",
+            "Jahr",
+            "Alter",
+            "Geschlecht",
+            "männlich",
+            "weiblich",
+            "{}-Jährige",
+            "Insgesamt",
+        ),
+        ("Döda", "Folkmängd", "år", "ålder", "kön", "män", "kvinnor", "{} år", "totalt ålder"),
+        (
+            "Defunciones",
+            "Población",
+            "Periodo",
+            "Edad",
+            "Sexo",
+            "Hombres",
+            "Mujeres",
+            "{} años",
+            "Todas las edades",
+        ),
+    )
+    day, label, first = pick(
+        ("1 January", "01.01.{}", 0), ("31 December", "{}-12-31", -1), ("30 June", "30/06/{}", None)
+    )
+    deaths, counts = (
+        sample.both.pivot(index=["sex", "age"], columns="year", values=x)
+        for x in ("deaths", "exposure")
+    )
+    if first is not None:
+        ends = [counts.iloc[:, 0]]
+        for year in counts:
+            ends.append(2 * counts[year] - ends[-1])
+        counts = pd.concat(
+            ends, axis=1, keys=range(counts.columns[0] + first, counts.columns[-1] + first + 2)
+        )
+    title = pick(words[1], f"{words[1]}, {day}")
+    counts = counts.rename(columns=label.format if title == words[1] else str)
+    style, paths = pick(*STYLES), []
+    for name, table, digits in ((words[0], deaths, pick(0, 2)), (title, counts, 2)):
+        table = table.rename(index={"male": words[5], "female": words[6]}, level=0).rename(
+            index=words[7].format, level=1
+        )
+        for sex in pick([], words[5:7]):
+            table.loc[(sex, words[8]), :] = table.loc[sex].sum()
+        table = table.rename_axis(index=[words[4], words[3]], columns=words[2])
+        table = table.map(lambda x, digits=digits: styled(x, digits, style))
+        long = table.stack()
+        frame = pick(
+            table, table.swaplevel(), long.unstack(0), long.unstack(1), long.to_frame("value")
+        )
+        if pick(True, False):
+            frame = frame.rename_axis(index=[""] * frame.index.nlevels)
+        text = frame.to_csv(sep=pick(*",;\t"))
+        paths.append(
+            sample.write(
+                f"{len(paths)}.csv", f"{name}\n\n{text}© An office\n", pick("utf-8", "cp1252")
+            )
+        )
+    return paths
+
+
+def test_an_office_layout_reads_back_exactly_or_is_refused(make_sample, tmp_path):
+    refusals = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        year, age = rng.integers(1900, 2020), rng.integers(20, 70)
+        sample = make_sample(tmp_path, range(year, year + 3), range(age, age + 6), seed)
+        try:
+            with warnings.catch_warnings(action="ignore", category=bf.DataWarning):
+                sample.check(bf.read(*office_files(sample, rng), sex="male"))
+        except bf.DataError as error:
+            refusals.append(str(error))
+    assert [text for text in refusals if "ambiguous" not in text] == []
+    assert len(refusals) < 10

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.data.readers.table_contents import read_inputs
+from bayesfrail.data.readers.inputs import read_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesfrail.errors.BayesfrailWarning")
 
@@ -27,7 +27,7 @@ def by_pandas(path):
 @pytest.mark.parametrize("country", ["AUS", "FRATNP", "GBR_NP", "NOR", "USA"])
 def test_every_file_gives_its_numbers_or_the_true_reason(hmd_dir, country):
     kinds = {"Deaths": "deaths", "Exposures": "exposure", "Mx": "rate"}
-    kinds["Population"] = "january_population"
+    kinds["Population"] = "head_count"
     paths = list(hmd_dir.glob(f"{country}.*.txt"))
     assert paths
     for path in paths:
@@ -38,7 +38,7 @@ def test_every_file_gives_its_numbers_or_the_true_reason(hmd_dir, country):
         elif kind in kinds:
             (table,) = read_inputs([path]).tables
             assert (table.code, table.labels("quantity")) == (country, [kinds[kind]])
-            values = table.records["value"][table.records["sex"] == "male"]
+            values = table.records(table.series[table.series["sex"] == "male"].iloc[0])["value"]
             np.testing.assert_allclose(values, by_pandas(path), rtol=1e-14)
 
 

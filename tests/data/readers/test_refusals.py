@@ -48,7 +48,7 @@ def test_duplicate_cells(sample):
     path = sample.write("data.csv", pd.concat([sample.long, sample.long.iloc[[14]]]))
     with pytest.raises(bf.DataError, match=r"row 74.*2001, age 62 again, after row 16.*Remove"):
         bf.read(path)
-    with pytest.raises(bf.DataError, match=r"differ in 'smoker'.*--column population"):
+    with pytest.raises(bf.DataError, match=r"differ in 'smoker'.*--column 'population"):
         bf.read(pd.concat(sample.long.assign(smoker=kind) for kind in ("yes", "no")))
     path = sample.write("data.csv", sample.long)
     with pytest.raises(bf.DataError, match="duplicate cells"):
@@ -89,7 +89,7 @@ def test_a_file_of_the_other_sex(sample):
         (lambda t: t.assign(exposure=t.exposure / 1000), "in thousands"),
         (lambda t: t.assign(exposure=t.deaths), "the same quantity"),
         (lambda t: t.rename(columns={"deaths": "mx"}), "they are counts, or rates per 1,000"),
-        (lambda t: t.rename(columns={"exposure": "Exposure (000s)"}), "is scaled"),
+        (lambda t: t.rename(columns={"exposure": "Exposure (months)"}), "is scaled"),
         (lambda t: t.drop(columns="exposure"), "found deaths but no exposures"),
         (lambda t: t.rename(columns={"deaths": "qx"}), "no deaths.*'qx'"),
     ],
@@ -113,18 +113,6 @@ def test_probabilities_are_not_taken_for_rates(sample):
     ]
     with pytest.raises(bf.DataError, match=r"qx\.csv holds probabilities"):
         bf.read(*files)
-
-
-@pytest.mark.parametrize("label", ["{0}-{1}", "{0} to {1}", "{0}–{1}", "{0}"])
-@pytest.mark.parametrize(
-    ("axis", "kind"), [("age", "an age band"), ("year", "a period of several")]
-)
-def test_bands_are_never_read_as_single_years(make_sample, tmp_path, label, axis, kind):
-    wide = {"years": range(1980, 2010, 5)} if axis == "year" else {"ages": range(50, 80, 5)}
-    sample = make_sample(tmp_path, **wide)
-    table = sample.long.assign(**{axis: [label.format(x, x + 4) for x in sample.long[axis]]})
-    with pytest.raises(bf.DataError, match=rf"data\.csv.*{kind}.*needs single years"):
-        bf.read(sample.write("data.csv", table))
 
 
 @pytest.mark.parametrize(
