@@ -97,12 +97,9 @@ def earlier_outcome(earlier: EarlierForecast, level: float) -> str:
         f"A quick forecast by this model from the data up to {origin} held the outcome in "
         f"{tally['inside']} of the {count} {ordinary}{unit} since."
     )
-    misses = [
-        f"{way} than its interval in {tally[place]}"
-        for place, way in (("above", "longer"), ("below", "shorter"))
-        if tally[place]
-    ]
-    return text + f" Lives were {' and '.join(misses)}." * bool(misses)
+    for place, way in (("above", "longer"), ("below", "shorter")):
+        text += f" In {tally[place]}, lives were {way} than it allowed for." * bool(tally[place])
+    return text
 
 
 def cautions(summary: Summary) -> Iterator[str]:

@@ -61,8 +61,8 @@ def test_the_earlier_forecast_sees_no_later_deaths():
     np.testing.assert_allclose(two.observed, bf.LifeTables(halted).life_expectancy(65, max_age=90))
     assert one.tally(0.9)["inside"] >= 8
     assert first_page.earlier_outcome(two, 0.9).endswith(
-        "up to 2010 held the outcome in 0 of the 10 years since. Lives were shorter than its "
-        "interval in 10."
+        "up to 2010 held the outcome in 0 of the 10 years since. In 10, lives were shorter "
+        "than it allowed for."
     )
 
 

@@ -16,7 +16,7 @@ from bayesfrail.report.charts.common import pick
 from bayesfrail.simulate import decomposition
 from bayesfrail.valuation.result import Valuation
 
-_MEAN_PATHS = 100
+_MEAN_PATHS = 200
 _SMOOTHING = 11
 _ROUGHEST_TREND = 1.0
 """An observed trend with a larger standard error, in percent a year, is not drawn."""
@@ -48,15 +48,13 @@ def improvement_rates(
     ages = common.chosen(ages, common.spread_ages(fit, 3), fit.data.ages, "ages")
     quiet = decomposition.thinned(replace(forecast.paths, noise=()), min(_MEAN_PATHS, fit.samples))
     parts = decomposition.improvement_parts(quiet, ages).sel(year=forecast.years[1:])
+    parts = parts.mean("sample", skipna=False)
     if fit.model.background is None:  # A misfit's trends, by age, then belong with the baseline.
         parts["baseline"] = parts["total"] - parts["selection"]
     if follows_cohorts(fit):
         width = min(_SMOOTHING, len(parts["year"]) - 1)
         parts = parts.rolling(year=width, center=True).mean()
-    total, baseline = (
-        100 * pick(parts[name], population).mean("sample", skipna=False)
-        for name in ("total", "baseline")
-    )
+    total, baseline = (100 * pick(parts[name], population) for name in ("total", "baseline"))
     seen = pick(fit.data.without_years(fit.formula.shock_years).rates, population)
     split = not np.allclose(total, baseline, equal_nan=True)
     chart = Chart("Year", "Fall in death rate (% a year)", common.heading(fit, population))

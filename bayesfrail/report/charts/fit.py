@@ -44,7 +44,7 @@ def parameter(result: Fit | Forecast, name: str, level: float) -> Chart:
                 chart.line(end[along], end, colour(i), width=0.8, dash="--")
         chart.area((), (), (), GREY, f"{level:.0%} interval")
         chart.line((), (), GREY, "If drift is known", width=0.8, dash="--")
-    if along == "year" and isinstance(result, Forecast):
+    if along == "year":
         common.mark_forecast(chart, fit)
     return chart
 
