@@ -36,8 +36,8 @@ def trend(forecast: Forecast) -> str:
     misfit = forecast.fit.model.misfit
     if (long_term := forecast.long_term_improvement) is not None:
         return (
-            "In this forecast each age starts on its own recent trend, which fades into a "
-            f"long-term rate that comes from {long_term_source(forecast)}. That rate is "
+            "In this forecast each age starts on an estimate of its recent trend, which fades into "
+            f"a long-term rate that comes from {long_term_source(forecast)}. That rate is "
             f"{long_term_in_words(long_term)}. Selection is the slowing of improvement at the "
             "oldest ages as more of the frail survive to them."
         )

@@ -61,7 +61,7 @@ def _main_part(summary: Summary, earlier: EarlierForecast | None) -> Iterator[_F
     caption = (
         f"Blue is a fall in death rates, and red a rise. Left of the line is the data, smoothed "
         f"over about {improvement.smoothing_width(fit):.0f} years each way; right of it is the "
-        f"central forecast.{grey}"
+        "central forecast. Any grey cells were left out, or not observed."
     )
     draw = partial(of_improvement.heat_map, fit, improvement.by_age_and_year(forecast))
     yield "improvement", draw, "By age and year", caption

@@ -53,7 +53,8 @@ def expected(summary: Summary) -> Iterator[str]:
         value = spread(results.valuation.value, shown.level)
         yield (
             f"The pensions in the portfolio are worth {money(value['mean'])} on average "
-            f"({shown.percent} interval {money(value['lower'])} to {money(value['upper'])})."
+            f"({shown.percent} interval {money(value['lower'])} to {money(value['upper'])}, "
+            "without the luck of individual lives)."
         )
 
 
@@ -64,8 +65,8 @@ def drivers(summary: Summary) -> Iterator[str]:
         return
     falls = long_term["improvement"].sel(age=age, method="nearest")
     yield (
-        f"The forecast sets out on the recent trend in the data. In the long run, death rates at "
-        f"{int(falls['age'])} {'fall' if falls.mean() >= 0 else 'rise'} by about "
+        "The forecast sets out on an estimate of the recent trend. In the long run, death rates "
+        f"at {int(falls['age'])} {'fall' if falls.mean() >= 0 else 'rise'} by about "
         f"{abs(float(falls.mean())):.1%} a year. That pace comes from {long_term_source(forecast)}."
     )
 
@@ -152,7 +153,7 @@ def _exceptional_years(summary: Summary) -> Iterator[str]:
     years, excess = recent_excess(fit)
     if years:
         text = f"The deaths of {years} were left out as exceptional"
-        if excess >= 0.01:
+        if np.isfinite(excess):
             text += f": death rates were then about {excess:.0%} above their course"
         fate = (
             "has passed"
@@ -176,14 +177,14 @@ def _reference(summary: Summary) -> Iterator[str]:
     found = summary.forecast.fit.reference
     if found is None or not found.reference_year:
         return
-    for name, distance in by_population(found.distance):
-        if abs(distance) > UNLIKE:
-            whose = f"The death rates of {name}" if name else "These death rates"
-            yield (
-                f"{whose} are {abs(np.expm1(float(distance))):.0%} "
-                f"{'above' if distance > 0 else 'below'} those of the reference populations, which "
-                "may therefore be a poor guide."
-            )
+    far = {name: float(gap) for name, gap in by_population(found.distance) if abs(gap) > UNLIKE}
+    if far:
+        name = max(far, key=lambda name: abs(far[name]))
+        yield (
+            f"The death rates{name and ' of ' + name} are {abs(np.expm1(far[name])):.0%} "
+            f"{'above' if far[name] > 0 else 'below'} those of the reference populations, which "
+            f"may therefore be a poor guide.{' Others are far from them too.' * (len(far) > 1)}"
+        )
 
 
 def _years(years: np.ndarray) -> str:

@@ -22,13 +22,15 @@ def by_age_and_year(forecast: Forecast) -> xr.DataArray:
     """Return the smoothed improvement of the data, then of the central forecast, (..., year, age).
 
     Each is the slope of lines fitted to nearby years, pooled over nearby ages. The two parts are
-    smoothed apart, so that neither leaks into the other. Years outside the fit are NaN.
+    smoothed apart, so that neither leaks into the other. Years outside the fit are NaN, and so is
+    the past of an open age band.
     """
     fit, central = forecast.fit, forecast.central
     logs, weights = _observed(fit)
     width = smoothing_width(fit)
     past = _falls(logs, weights, _kernel(len(fit.data.years), width), width)
     past[~(weights > 0).any(axis=-1)] = np.nan
+    past[..., _in_open_band(fit)] = np.nan
     near = _kernel(len(forecast.years), _LEAST_WIDTH)
     future = _falls(np.log(central.values), np.ones(central.shape), near, _LEAST_WIDTH)
     return xr.concat([fit.rates.copy(data=past), central.copy(data=future)], "year")
@@ -47,6 +49,7 @@ def by_age(forecast: Forecast) -> dict[tuple[str, int, int], xr.DataArray]:
     recent = seen.counted_years & (years > years[seen.last_counted] - RECENT_YEARS)
     if recent.sum() >= _FEWEST_YEARS:
         falls = _falls(*_observed(fit), recent[None, :], smoothing_width(fit))
+        falls[..., _in_open_band(fit)] = np.nan
         trends["observed", *years[recent][[0, -1]].tolist()] = frame.copy(data=falls[..., 0, :])
     for years in (forecast.years[:STRETCH], forecast.years[-STRETCH:]):
         if len(years) > 1:
@@ -59,7 +62,7 @@ def by_age(forecast: Forecast) -> dict[tuple[str, int, int], xr.DataArray]:
 def table(trends: dict[tuple[str, int, int], xr.DataArray]) -> pd.DataFrame:
     """Return the result of `by_age` as a tidy table."""
     series = {stretch: values.to_series() for stretch, values in trends.items()}
-    return pd.concat(series, names=["source", "first_year", "last_year"]).reset_index()
+    return pd.concat(series, names=["source", "first_year", "last_year"]).dropna().reset_index()
 
 
 def round_ages(data: MortalityData, count: int) -> list[int]:
@@ -85,10 +88,15 @@ def smoothing_width(fit: Fit) -> float:
     return float(np.clip(np.round(9 / typical**0.25), _LEAST_WIDTH, _MOST_WIDTH))
 
 
+def _in_open_band(fit: Fit) -> np.ndarray:
+    """Return the ages of which only a total was observed, which says little about any one."""
+    return fit.data.ages >= (fit.data.open_band or np.inf)
+
+
 def _observed(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     """Return log rates that need no deaths in a cell, and their weights, each (..., year, age)."""
     rates = fit.rates.values
-    counted = fit.formula.observation.counted.reshape(rates.shape)
+    counted = fit.formula.observation.counted.reshape(rates.shape) & ~_in_open_band(fit)
     expected = np.where(counted, rates * fit.data.exposure.values, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(rates) + fit.data.deaths.values / expected - 1

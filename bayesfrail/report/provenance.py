@@ -2,6 +2,7 @@
 
 from bayesfrail.data.display import window_span
 from bayesfrail.data.mortality_data import MortalityData
+from bayesfrail.fitting.result import Fit
 from bayesfrail.fitting.storage import package_versions
 from bayesfrail.forecasting.views import VIEWS
 from bayesfrail.report.reference_words import reference_used
@@ -53,6 +54,18 @@ def files(summary: Summary) -> list[tuple[str, str]]:
     found = [*fit.data.sources, *(fit.history.sources if fit.history else ())]
     named = [(portfolio.name, portfolio.sha256)] if portfolio and portfolio.sha256 else []
     return list(dict.fromkeys([*((name, digest) for name, digest in found), *named]))
+
+
+def model_file(fit: Fit) -> str:
+    """Return the model as TOML, without the thousands of numbers in a user's own reference."""
+    pool = fit.model.reference
+    if pool is None or pool.curves is None:
+        return fit.model.to_toml()
+    return (
+        f"# The table of the reference {pool.name!r} is too long to show.\n"
+        "# The saved fit has the whole model: bf.load('fit.nc').model.save('model.toml')\n"
+        f"{fit.model.replace(reference=None).to_toml()}"
+    )
 
 
 def rerun(summary: Summary) -> str:

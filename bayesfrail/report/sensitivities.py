@@ -49,7 +49,7 @@ def sensitivities(results: Results) -> list[Sensitivity]:
     }
     for (source, start, stop), trend in results.trends.items():
         if source == "observed":
-            falls = trend.reindex(age=ahead["age"], method="nearest")
+            falls = trend.dropna("age").reindex(age=ahead["age"], method="nearest")
             others[f"the trend of {start}–{stop} goes on for ever"] = value(
                 level * np.exp(-falls * elapsed)
             )
@@ -57,7 +57,7 @@ def sensitivities(results: Results) -> list[Sensitivity]:
         lower = YieldCurve(curve.terms, tuple(rate - 0.01 for rate in curve.rates))
         others["interest is one percentage point lower"] = value(ahead, lower)
     years, excess = recent_excess(forecast.fit)
-    if excess >= 0.01 and forecast.paths.excess_half_life is None:
+    if np.isfinite(excess) and forecast.paths.excess_half_life is None:
         others[f"death rates stay {excess:.0%} higher, as in {years}"] = value((1 + excess) * ahead)
     base = value(ahead)
     found = [Sensitivity(words, other / base - 1) for words, other in others.items()]
@@ -83,7 +83,10 @@ def _with_long_term_rate(results: Results, rate: float) -> xr.DataArray:
 
 
 def recent_excess(fit: Fit) -> tuple[str, float]:
-    """Return which of the last five years were left out, and their mean excess; NaN if unknown."""
+    """Return which of the last five years were left out, and their mean excess as a share.
+
+    The excess is NaN unless it is 1% or more, and clearly more than chance in the deaths.
+    """
     if fit.shocks is None or not (recent := fit.shocks.years > fit.data.years[-1] - _RECENT).any():
         return "", np.nan
     # A run of years that began earlier is named whole.
@@ -91,5 +94,7 @@ def recent_excess(fit: Fit) -> tuple[str, float]:
     runs = years - np.arange(len(years))
     recent = np.isin(runs, runs[recent])
     excess = fit.shocks.excess[recent & np.isfinite(fit.shocks.excess)]
-    named = spans(years[recent]).replace("-", "–")
-    return named, float(np.expm1(excess.mean())) if excess.size else np.nan
+    share = float(np.expm1(excess.mean())) if excess.size else np.nan
+    deaths = float(fit.data.deaths.sel(year=years[recent]).sum())
+    clear = share >= max(0.01, 3 / np.sqrt(max(deaths, 1)))
+    return spans(years[recent]).replace("-", "–"), share if clear else np.nan

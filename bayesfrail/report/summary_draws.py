@@ -121,6 +121,7 @@ def _compute(forecast: Forecast, assumptions: Assumptions) -> Results:
             "Use a shorter horizon or a simpler model."
         )
     if assumptions.portfolio is not None:
+        notes += assumptions.portfolio.notes
         results.valuation = forecast.portfolio_value(
             assumptions.portfolio, interest=assumptions.interest
         )

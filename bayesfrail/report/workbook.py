@@ -80,6 +80,6 @@ def _about(summary: Summary, sheets: Iterable[str], command: str | None) -> Abou
         "Provenance": [
             *((name, f"SHA-256 {digest}") for name, digest in provenance.files(summary)),
             ("Rerun", command or provenance.rerun(summary)),
-            ("Model file", summary.forecast.fit.model.to_toml()),
+            ("Model file", provenance.model_file(summary.forecast.fit)),
         ],
     }

@@ -65,7 +65,7 @@ def _round_ticks(low: float, high: float, whole: bool) -> dict[float, str]:
     step = next(n * power for n in (1, 2, 5, 10, 20) if (high - low) / (n * power) < _MOST_TICKS)
     step = max(step, 1) if whole else step
     digits = max(0, -int(np.floor(np.log10(step) + 1e-9)))
-    if digits > 3 and (high - low) / step > 4:  # Long labels need more room.
+    if digits > 2 and (high - low) / step > 4:  # Long labels need more room.
         step *= 2
     style = f"z.{digits}f" if whole else f"z,.{digits}f" if step < 1e7 and digits < 8 else "z.3g"
     ticks = step * np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1)

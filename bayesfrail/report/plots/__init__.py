@@ -16,6 +16,7 @@ from bayesfrail.report.plots.of_fits import (
 from bayesfrail.report.plots.of_forecasts import (
     fan_chart,
     frailty_effect,
+    improvement_heat_map,
     improvement_rates,
     portfolio_value,
     rate_fan,
@@ -31,6 +32,7 @@ __all__ = [
     "experience",
     "fan_chart",
     "frailty_effect",
+    "improvement_heat_map",
     "improvement_rates",
     "mean_frailty",
     "parameter",

@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from bayesfrail.errors import ArgumentError
 from bayesfrail.forecasting.headline_figures import headline_age, table_end
 from bayesfrail.forecasting.result import Forecast
-from bayesfrail.report.charts import drivers, fan_charts
+from bayesfrail.report.charts import drivers, fan_charts, improvement
 from bayesfrail.report.charts.common import need_forecast, pick
 from bayesfrail.report.charts.on_axes import draw
+from bayesfrail.report.improvement import by_age_and_year
 from bayesfrail.report.summary_draws import period_expectancies
 from bayesfrail.valuation.result import Valuation
 
@@ -71,6 +72,14 @@ def improvement_rates(
     cohort effects pass through an age, the lines are means over up to 11 years.
     """
     return draw(drivers.improvement_rates(forecast, ages, population), ax)
+
+
+def improvement_heat_map(
+    forecast: Forecast, *, population: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the smoothed yearly fall in death rates by year and age: observed, then forecast."""
+    fit = need_forecast(forecast)
+    return draw(improvement.heat_map(fit, by_age_and_year(forecast), population), ax)
 
 
 def uncertainty_shares(
