@@ -10,11 +10,13 @@ from bayesfrail.cli import options as o
 from bayesfrail.cli.console import say, step
 from bayesfrail.cli.output import finish, open_folder, rerun_command
 from bayesfrail.errors import ArgumentError, StorageError
+from bayesfrail.files import atomic_path
 
 if TYPE_CHECKING:
     from bayesfrail.fitting.result import Fit
     from bayesfrail.forecasting.result import Forecast
     from bayesfrail.report.folder import ResultsFolder
+    from bayesfrail.report.image_process import ImageProcess
     from bayesfrail.report.summary import Summary
 
 _File = Annotated[
@@ -59,11 +61,14 @@ def forecast(
     fit, _ = _open_saved(file, out)
     assumptions = valuation.check(fit.data)
     inputs = [file, valuation.portfolio, valuation.interest]
-    with open_folder(out, FORECAST_FILES, overwrite=overwrite, inputs=inputs) as folder:
+    with (
+        open_folder(out, FORECAST_FILES, overwrite=overwrite, inputs=inputs) as folder,
+        open_image_process() as image,
+    ):
         summary = summarise_forecast(
             fit, assumptions, horizon=horizon, **vars(paths), **views.keywords()
         )
-        write_results(summary, folder, rerun_command(context), paths=save_paths)
+        write_results(summary, folder, image, rerun_command(context), paths=save_paths)
     finish(fit.diagnostics.converged)
 
 
@@ -112,17 +117,27 @@ def summarise_forecast(fit: "Fit", assumptions: dict[str, Any], **settings: Any)
         return summarise(forecast(fit, **settings), **assumptions)
 
 
+def open_image_process(cores: int | None = None) -> "ImageProcess":
+    """Start the process for fan_chart.png now, if there is a core for it."""
+    from bayesfrail.parallel import usable_cores
+    from bayesfrail.report.image_process import ImageProcess
+
+    return ImageProcess(ahead=min(cores or 2, usable_cores()) > 1)
+
+
 def write_results(
-    summary: "Summary", folder: "ResultsFolder", command: str, *, paths: bool
+    summary: "Summary", folder: "ResultsFolder", image: "ImageProcess", command: str, *, paths: bool
 ) -> None:
     """Write every file of a forecast, with its sample `paths` if asked, and print the summary."""
-    from bayesfrail.report.figures import write_fan_chart
+    from bayesfrail.report.figures import fan_chart
 
+    image.begin(fan_chart(summary))
     folder.tables(summary, command=command)
     if paths:
         summary.forecast.save(folder.path("forecast.nc"))
     _write_documents(summary, folder, command)
-    write_fan_chart(summary, folder.path("fan_chart.png"))
+    with atomic_path(folder.path("fan_chart.png")) as scratch:
+        scratch.write_bytes(image.png())
     say(f"\n{summary}")
 
 

@@ -8,7 +8,7 @@ import typer
 from bayesfrail import interrupt, limits
 from bayesfrail.cli import options as o
 from bayesfrail.cli.data_options import DataFlags
-from bayesfrail.cli.forecast import summarise_forecast, write_results
+from bayesfrail.cli.forecast import open_image_process, summarise_forecast, write_results
 from bayesfrail.cli.output import finish, open_folder, rerun_command
 from bayesfrail.fitting.options import Options
 
@@ -43,7 +43,10 @@ def run(
     settings = o.fit_settings(fitting)
     chosen = o.load_model(model, **vars(changes))
     inputs = [*(source.files or ()), valuation.portfolio, valuation.interest]
-    with open_folder(out, RUN_FILES, overwrite=overwrite, inputs=inputs) as folder:
+    with (
+        open_folder(out, RUN_FILES, overwrite=overwrite, inputs=inputs) as folder,
+        open_image_process(fitting.cores) as image,
+    ):
         loaded = source.load([chosen])
         data = loaded.data
         _check_forecast(data, horizon, samples, settings)
@@ -62,7 +65,7 @@ def run(
         window = {"years": data.years, "ages": data.ages}
         settled = {name: f"{values[0]}-{values[-1]}" for name, values in window.items()}
         command = rerun_command(context, **settled, model=model, seed=fitting.seed)
-        write_results(summary, folder, command, paths=save_paths)
+        write_results(summary, folder, image, command, paths=save_paths)
     finish(fitted.diagnostics.converged)
 
 

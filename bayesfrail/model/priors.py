@@ -59,6 +59,10 @@ class Prior(Component, abstract=True):
         """Return the value below which the prior has this probability, elementwise."""
         return self.to_scipy().ppf(probability)
 
+    def density(self, values: Any) -> Any:
+        """Return the probability density at values inside the support, elementwise."""
+        return self.to_scipy().pdf(values)
+
     def _scipy(self, stats: Any) -> Any:
         raise NotImplementedError
 
@@ -82,6 +86,11 @@ class Normal(_Symmetric):
     def covariance(self, positions: np.ndarray) -> np.ndarray:
         """Return the covariance (n, n) of the elements at these n positions."""
         return self.sigma**2 * np.eye(len(positions))
+
+    def density(self, values: Any) -> Any:
+        """Return the probability density, without the slow import of `scipy.stats`."""
+        scores = (np.asarray(values) - self.mu) / self.sigma
+        return np.exp(-(scores**2) / 2) / (self.sigma * np.sqrt(2 * np.pi))
 
     def _scipy(self, stats: Any) -> Any:
         return stats.norm(self.mu, self.sigma)
@@ -149,6 +158,10 @@ class LogNormal(Prior):
         from scipy import special
 
         return np.exp(special.ndtri(probability) * self.sigma) * self.centre
+
+    def density(self, values: Any) -> Any:
+        """Return the probability density at positive values, elementwise."""
+        return Normal(self.mu, self.sigma).density(np.log(values)) / values
 
     def _scipy(self, stats: Any) -> Any:
         return stats.lognorm(self.sigma, scale=self.centre)

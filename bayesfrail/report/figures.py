@@ -1,14 +1,10 @@
-"""The figures of the report, with their captions, and the fan chart as a file."""
+"""The figures of the report, with their captions."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from pathlib import Path
 
-from bayesfrail.errors import require_choice
-from bayesfrail.files import PathLike, atomic_path
 from bayesfrail.fitting.result import Fit
-from bayesfrail.forecasting.result import Forecast
 from bayesfrail.report import conventions, improvement
 from bayesfrail.report.charts import (
     drivers,
@@ -19,7 +15,7 @@ from bayesfrail.report.charts import (
 from bayesfrail.report.charts.chart import Chart
 from bayesfrail.report.charts.svg import Picture, picture
 from bayesfrail.report.earlier_forecast import EarlierForecast
-from bayesfrail.report.summary import Summary, as_summary
+from bayesfrail.report.summary import Summary
 
 MOST_POPULATIONS = 4
 """Figures of one population at a time are drawn for this many."""
@@ -56,7 +52,7 @@ def _main_part(summary: Summary, earlier: EarlierForecast | None) -> Iterator[_F
     )
     if len(fit.data.populations) > MOST_POPULATIONS:
         caption += f" Only the first {MOST_POPULATIONS} populations are drawn."
-    chart = _fan(summary, ("observed", "forecast"), MOST_POPULATIONS)
+    chart = fan_chart(summary, ("observed", "forecast"), MOST_POPULATIONS)
     yield "answer", chart, assumptions.measure.capitalize(), caption
     caption = (
         f"Blue is a fall in death rates, and red a rise. Left of the line is the data, smoothed "
@@ -97,7 +93,7 @@ def _appendix(summary: Summary) -> Iterator[_Figure]:
     forecast, assumptions, results = summary.forecast, summary.assumptions, summary.results
     fit, level = forecast.fit, assumptions.level
     shade = f"Shading is the {assumptions.percent} interval."
-    chart = _fan(summary, most=MOST_POPULATIONS)
+    chart = fan_chart(summary, most=MOST_POPULATIONS)
     yield "fit", chart, f"Period {assumptions.measure}", "The thin line is the fit."
     caption = (
         "Red cells had more deaths than fitted, blue ones fewer; grey ones are outside the fit. "
@@ -152,21 +148,12 @@ def _about(fit: Fit, name: str) -> str:
     return index + point * (fit.samples == 1)
 
 
-def _fan(
+def fan_chart(
     summary: Summary,
     sources: tuple[str, ...] = ("observed", "fitted", "forecast"),
     most: int | None = None,
 ) -> Chart:
+    """Chart the headline life expectancy from `sources`, for at `most` so many populations."""
     shown, first = summary.assumptions, {"population": slice(most)}
     period = {s: summary.results.period[s].isel(first, missing_dims="ignore") for s in sources}
     return fan_charts.life_expectancy(summary.forecast.fit, period, shown.age, shown.level)
-
-
-def write_fan_chart(result: Forecast | Summary, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write the fan chart of the headline life expectancy as a .png, .svg or .pdf file."""
-    kind = Path(path).suffix.lower().removeprefix(".")
-    require_choice("image format", kind, ("png", "svg", "pdf"))
-    from bayesfrail.report.charts.on_axes import image_file
-
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        scratch.write_bytes(image_file(_fan(as_summary(result)), kind))

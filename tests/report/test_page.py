@@ -6,7 +6,9 @@ import pytest
 from playwright.sync_api import Error, sync_playwright
 
 import bayesfrail as bf
-from bayesfrail.report.figures import write_fan_chart
+from bayesfrail.report.charts import on_axes
+from bayesfrail.report.figures import fan_chart
+from bayesfrail.report.image_process import ImageProcess
 
 JARGON = r"shock|R-hat|posterior|prior|misfit|drift|likelihood|NUTS|frailty|dispersion|--|_"
 PRINTABLE = {"width": 688, "height": 935}
@@ -72,6 +74,16 @@ def test_files_are_repeatable_and_never_replaced_unasked(summaries, tmp_path):
     assert file.read_bytes() == first
 
 
-def test_fan_chart_file(summaries, tmp_path):
-    write_fan_chart(summaries("posterior"), tmp_path / "fan.png")
-    assert (tmp_path / "fan.png").read_bytes().startswith(b"\x89PNG")
+def test_fan_chart_file(summaries, monkeypatch):
+    def png(ahead):
+        with ImageProcess(ahead=ahead) as image:
+            image.begin(fan_chart(summaries("posterior")))
+            return image.png()
+
+    here = png(ahead=False)
+    assert here.startswith(b"\x89PNG")
+    with monkeypatch.context() as patch:
+        patch.setattr(on_axes, "png_file", lambda *_: pytest.fail("drawn in this process"))
+        assert png(ahead=True) == here
+    monkeypatch.setenv("MPLBACKEND", "none such")  # The other process now fails as it starts.
+    assert png(ahead=True) == here

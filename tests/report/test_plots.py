@@ -15,7 +15,9 @@ def forecast(summaries):
     return summaries("posterior").forecast
 
 
-@pytest.mark.parametrize("name", [n for n in bf.plots.__all__ if not n.startswith("backtest")])
+@pytest.mark.parametrize(
+    "name", [n for n in bf.plots.__all__ if not n.startswith(("backtest", "experience"))]
+)
 def test_each_plot_draws_on_the_axes_given_and_labels_them(summaries, forecast, name, ax):
     valuation = summaries("posterior").results.valuation
     arguments = {"parameter": (forecast, "k"), "portfolio_value": (valuation,)}
@@ -63,3 +65,9 @@ def test_mistakes_are_explained(summaries, ax):
     ):
         with pytest.raises(bf.ArgumentError, match=message):
             draw()
+
+
+@pytest.mark.parametrize("prior", [bf.priors.Normal(-1, 2), bf.priors.LogNormal(-0.5, 0.3)])
+def test_the_density_of_a_prior_is_scipys(prior):
+    values = np.array([0.2, 0.7, 3.0])
+    np.testing.assert_allclose(prior.density(values), prior.to_scipy().pdf(values))

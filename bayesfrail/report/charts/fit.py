@@ -71,13 +71,13 @@ def prior_posterior(result: Fit | Forecast, name: str | None) -> Chart:
         chart.x_range = (0, grid[np.argmax(np.minimum(prior.cumsum(), weight.cumsum()) > 0.99)])
         chart.line(grid, weight / np.gradient(grid), colour(0), "Weighted by skill")
     else:
-        law, values = fit.formula.scalars[name].setting.to_scipy(), fit.draws[name].values
+        law, values = fit.formula.scalars[name].setting, fit.draws[name].values
         low, high = values.min(), values.max()
         if low == high or fit.samples == 1:
-            low, high = min(low, law.ppf(0.05)), max(high, law.ppf(0.9))
+            low, high = min(low, law.quantile(0.05)), max(high, law.quantile(0.9))
         grid = np.linspace(low - 0.3 * (high - low), high + 0.3 * (high - low), 300)
-        grid = grid[(grid > law.support()[0]) & (grid < law.support()[1])]
-        density = law.pdf(grid)
+        grid = grid[(grid > law.support[0]) & (grid < law.support[1])]
+        density = law.density(grid)
         for i, (group, draws) in enumerate(by_population(fit.draws[name])):
             if fit.samples > 1:
                 chart.histogram(draws, colour(i), group or "Posterior", density=True)

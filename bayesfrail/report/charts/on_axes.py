@@ -56,11 +56,11 @@ def draw(chart: Chart, ax: Axes | None) -> Axes:
     return ax
 
 
-def image_file(chart: Chart, kind: str) -> bytes:
-    """Return a chart as a png, svg or pdf file, whatever the user's settings for matplotlib."""
+def png_file(chart: Chart) -> bytes:
+    """Return a chart as a PNG file, whatever the user's settings for matplotlib."""
     parts = ("axes", "figure", "font", "legend", "lines", "savefig", "text", "xtick", "ytick")
     defaults: dict[Any, Any] = {k: v for k, v in mpl.rcParamsDefault.items() if k.startswith(parts)}
-    defaults |= {"svg.hashsalt": "bayesfrail", "axes.formatter.useoffset": False}
+    defaults["axes.formatter.useoffset"] = False
     rows = -(-sum(bool(mark.label) for mark in chart.marks) // 3)
     with mpl.rc_context(defaults), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -69,9 +69,7 @@ def image_file(chart: Chart, kind: str) -> bytes:
         figure.subplots_adjust(0.1, 0.115, 0.98, max(0.5, 0.93 - 0.04 * rows))
         draw(chart, figure.add_subplot())
         file = io.BytesIO()
-        figure.savefig(
-            file, format=kind, dpi=160, metadata={"Date": None} if kind == "svg" else None
-        )
+        figure.savefig(file, format="png", dpi=160)
     return file.getvalue()
 
 
