@@ -111,6 +111,8 @@ def value(
     interval_ends(level)
     o.check_seed(seed)
     options = payments.keywords()
+    if mortality.scales and not payments.date:
+        raise ArgumentError("A scale has no year of its own. Give the valuation date with --date.")
     inputs = [pensions, *mortality.files, scheme.members, payments.interest]
     names = (*(f"{name}.csv" for name in TABLES), "valuation.xlsx", "valuation.html")
     with open_folder(out, names, overwrite=overwrite, inputs=inputs) as folder, _kept() as warned:

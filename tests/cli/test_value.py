@@ -18,7 +18,7 @@ def value(folder, *words):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("scheme")
-    members = bf.example_scheme(1500).members
+    members = bf.example_scheme(600).members
     members["id"] = [f"QX{number:05}" for number in members["id"]]
     members["Surname"] = [f"Zzyzx{number}" for number in range(len(members))]
     members["Site"] = np.resize(["=north", "<b>south"], len(members))
@@ -34,6 +34,7 @@ def folder(tmp_path_factory):
 
 
 TABLE = ("pensions.csv", "--table", "table.csv", "--base-year", "2015", "--holds", "m")
+NONE = ("--scale", "0", "--date", "2021-01-01")
 
 
 @pytest.mark.compiles
@@ -88,11 +89,12 @@ def test_a_fixed_basis_gives_the_library_s_figures(folder):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
+        ((*TABLE, "--scale", "0"), "Give the valuation date"),
         (TABLE, "either --forecast or --scale"),
-        (("pensions.csv", "--scale", "0"), "add --table"),
+        (("pensions.csv", *NONE), "add --table"),
         (("--members", "members.csv"), "Name the file of pensions"),
-        ((*TABLE, "--scale", "0", "--group", "Site"), "need --members"),
-        (("pensions.csv", "--table", "table.csv", "--scale", "0"), "--base-year|--holds"),
+        ((*TABLE, *NONE, "--group", "Site"), "need --members"),
+        (("pensions.csv", "--table", "table.csv", *NONE), "--base-year|--holds"),
     ],
 )
 def test_missing_parts_are_named(folder, words, message):

@@ -74,8 +74,11 @@ class Regression:
 
         data, columns = self._data(), len(self.contrasts)
         if not _COMPILED:
-            _COMPILED.append(_compile(_model(data)))
-        density = _COMPILED[0].bind(data)
+            model = _model(data)
+            _COMPILED.append((_compile(model), {name: model[name].dtype for name in data}))
+        function, types = _COMPILED[0]
+        # PyMC holds whole numbers in fewer bits, and code read from the cache takes no others.
+        density = function.bind({name: data[name].astype(types[name]) for name in data})
 
         def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
             found = density(point[:columns].copy(), point[columns:].copy())[0]
