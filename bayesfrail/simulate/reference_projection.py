@@ -159,7 +159,7 @@ class ReferenceProjection(MisfitProjection):
         faded = np.cumsum(space.trend_fade ** (ahead - 1), axis=0)
         closed = 1 - 0.5 ** (ahead / CATCH_UP_HALF_LIFE)
         # Sums of products are matrix products, which make far fewer passes over the cells.
-        terms = np.stack([start, pool.by_age - pool.rate, near, -closes], axis=1)
+        terms = np.stack(np.broadcast_arrays(start, pool.by_age - pool.rate, near, -closes), axis=1)
         log_baseline = np.hstack([ahead**0, ahead, faded, closed]) @ terms
         changes = np.concatenate([steps, spread.trend_renewal * self._trends(trends)])
         walks = np.concatenate([pool.walk, volatility * np.cumsum(changes, axis=1)])
