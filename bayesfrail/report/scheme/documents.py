@@ -74,8 +74,7 @@ def write_scheme_workbook(
             ("Capital", words.capital(summary)),
         ],
         "Check before you sign": [
-            (f"{check.topic.capitalize() or 'Note'} ({check.status})", check.message)
-            for check in summary.checks
+            (f"{check.topic or 'Note'} ({check.status})", check.message) for check in summary.checks
         ],
         "The basis": words.basis(summary).items(),
         "Sheets": [

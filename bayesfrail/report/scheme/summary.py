@@ -87,10 +87,10 @@ class SchemeSummary:
         """The findings on each forecast and on the scheme's posterior, and then the warnings."""
         found = []
         for forecast in self.forecasts:
-            topic = f"forecast for {forecast.fit.data.label}" if self.forecasts[1:] else "forecast"
-            doubts = [check for check in checks(forecast) if check.status != "pass"]
-            sound = Check(topic, "pass", "The fit passed all of its checks.")
-            found += [check._replace(topic=topic) for check in doubts] or [sound]
+            name = f"Forecast for {forecast.fit.data.label}" if self.forecasts[1:] else "Forecast"
+            doubts = [c._replace(topic=f"{name}: {c.topic}") for c in checks(forecast)]
+            doubts = [check for check in doubts if check.status != "pass"]
+            found += doubts or [Check(name, "pass", "The fit passed all of its checks.")]
         if study := self.study:
             status = "pass" if study.converged else "fail"
             sampler = study.posterior.attrs
@@ -98,15 +98,15 @@ class SchemeSummary:
                 f"The sampler's largest R-hat is {sampler['max_rhat']:.3f}, with "
                 f"{sampler['min_ess']:,.0f} effective draws or more."
             )
-            found.append(Check("experience", status, message))
+            found.append(Check("Experience", status, message))
         else:
             message = (
                 "No deaths of the scheme were studied, so its level is taken to be the basis's."
             )
-            found.append(Check("experience", "caution", message))
+            found.append(Check("Experience", "caution", message))
         if not self.forecasts:
             message = "They are fixed, so no interval allows for a change of trend."
-            found.append(Check("improvements", "caution", message))
+            found.append(Check("Improvements", "caution", message))
         said = {check.message for check in found} | set(self.capital.notes if self.capital else ())
         return found + [Check("", "caution", text) for text in self.warned if text not in said]
 

@@ -293,11 +293,12 @@ class Experience:
     def _in_words(self) -> str:
         summary, facts, levels = self.summary(), self.facts(), self.levels
         ratio, low, high = summary.iloc[0][["ratio", "lower", "upper"]]
+        slope = summary["ratio"].iloc[-1] - 1
         columns = " and ".join(name.replace("_", " ") for name in levels.effects)
         return (
             f"Death rates are multiplied by {ratio:.2f} (90% interval {low:.2f} to {high:.2f}) at "
             f"age {levels.central_age:.0f}, from the deaths of {facts['years']} "
-            f"({facts['deaths']}). The multiplier changes by {summary['ratio'].iloc[-1] - 1:+.1%} "
-            f"in ten years of age, and stays level outside ages {facts['ages']}."
+            f"({facts['deaths']}). The multiplier {'rises' if slope > 0 else 'falls'} by "
+            f"{abs(slope):.1%} in ten years of age, and stays level outside ages {facts['ages']}."
             + (f" Each {columns} has its own level, drawn towards the scheme's." if columns else "")
         )
