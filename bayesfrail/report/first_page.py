@@ -181,7 +181,7 @@ def _reference(summary: Summary) -> Iterator[str]:
     if far:
         name = max(far, key=lambda name: abs(far[name]))
         yield (
-            f"The death rates{name and ' of ' + name} are {abs(np.expm1(far[name])):.0%} "
+            f"The death rates{name and f' ({name})'} are {abs(np.expm1(far[name])):.0%} "
             f"{'above' if far[name] > 0 else 'below'} those of the reference populations, which "
             f"may therefore be a poor guide.{' Others are far from them too.' * (len(far) > 1)}"
         )

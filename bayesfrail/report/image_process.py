@@ -13,7 +13,7 @@ from bayesfrail.report.charts.chart import Chart
 
 
 class ImageProcess:
-    """Turns one chart into a PNG file: in a process started `ahead`, or failing that in this one."""
+    """Turns one chart into a PNG file, in a process started `ahead` or else in this one."""
 
     def __init__(self, *, ahead: bool) -> None:
         self._process: subprocess.Popen[bytes] | None = None

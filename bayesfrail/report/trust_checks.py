@@ -83,7 +83,7 @@ def _intervals(forecast: Forecast) -> Check:
     sentences = [
         f"They leave out {gaps}, so they may be too narrow."
         if gaps
-        else "They allow for error in the parameters, random changes in the trend and misfit.",
+        else "They allow for error in the estimated trend, random changes in it, and misfit.",
         "They make no separate allowance for a future pandemic or war.",
         f"With only {forecast.samples} paths their ends are rough." * few,
         track_record.in_words(forecast),
