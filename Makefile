@@ -12,6 +12,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 STACK_TESTS := tests/fitting/pymc tests/fitting/nuts tests/fitting/test_storage.py \
 	tests/fitting/test_rhat_ess.py tests/model/test_count_families.py \
 	tests/model/test_custom_frailty.py tests/model/test_frailty.py tests/model/dynamics/test_arima.py
+RUN_EXAMPLES := printf '%s\n' docs/tutorial.md docs/frailty.md docs/guides/*.md | \
+	OPENBLAS_NUM_THREADS=1 xargs -n 1 -P $(WORKERS) $(BIN)/python docs/site/run_examples.py
 
 # Notebooks and some tests run in other folders.
 ifdef BAYESFRAIL_HMD
@@ -21,17 +23,21 @@ endif
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-quick test-stack test-slow lint notebooks lock-release
+.PHONY: help demo test test-quick test-stack test-slow lint docs examples examples-update \
+	notebooks lock-release
 
 help:
-	@echo "make demo          forecast the simulated population; results go in demo/"
-	@echo "make test          run the tests; set BAYESFRAIL_HMD to include those on real data"
-	@echo "make test-quick    only the tests that compile nothing"
-	@echo "make test-stack    those, and the tests that depend on the versions of PyMC and ArviZ"
-	@echo "make test-slow     the long tests that make test leaves out"
-	@echo "make lint          check style, types and the direction of imports"
-	@echo "make notebooks     execute the notebooks, leaving the files as they are"
-	@echo "make lock-release  record this version in the tests that later versions must pass"
+	@echo "make demo             forecast the simulated population; results go in demo/"
+	@echo "make test             run the tests; set BAYESFRAIL_HMD to include those on real data"
+	@echo "make test-quick       only the tests that compile nothing"
+	@echo "make test-stack       those, and the tests that depend on the versions of PyMC and ArviZ"
+	@echo "make test-slow        the long tests that make test leaves out"
+	@echo "make lint             check style, types and the direction of imports"
+	@echo "make docs             build the manual; open site/index.html"
+	@echo "make examples         run the code of the tutorial and the guides, on real data"
+	@echo "make examples-update  the same, and write their output and pictures into the pages"
+	@echo "make notebooks        execute the notebooks, leaving the files as they are"
+	@echo "make lock-release     record this version in the tests that later versions must pass"
 
 demo: $(VENV)/.installed
 	$(BIN)/bayesfrail run --out demo --overwrite
@@ -53,6 +59,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build
+
+examples: $(VENV)/.installed
+	$(RUN_EXAMPLES)
+
+examples-update: $(VENV)/.installed
+	$(RUN_EXAMPLES) --update
 
 notebooks: $(VENV)/.installed-dev
 	printf '%s\n' notebooks/*.ipynb | OPENBLAS_NUM_THREADS=1 \

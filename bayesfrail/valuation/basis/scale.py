@@ -24,7 +24,7 @@ class ImprovementScale:
     The last year's rates hold for ever, and ages outside the scale take those of the nearest one.
 
     Attributes:
-        rates: The improvements, ([sex,] [year,] age); 0.01 is 1% a year.
+        rates: The improvements, `([sex,] [year,] age)`; 0.01 is 1% a year.
         sex: Whom they are for, if known and just one.
         name, sources: What the scale is called, and the files that it came from.
     """
