@@ -90,6 +90,7 @@ nav:
           - comparison.md
       - Commands and reports:
           - command.md
+          - flags.md
           - report.md
           - batch.md
       - stmomo.md
