@@ -12,6 +12,12 @@ from bayesfrail.data.readers import file_formats, vocabulary
 from bayesfrail.data.readers.sheet import Rows, Sheet
 from bayesfrail.errors import ArgumentError, DataError, require_choice, suggest
 
+_UNIT = re.compile(
+    r"-|%|[(\[][^\d].*[)\]]|(in )?(years?|yrs|months?|bps?|per ?cent|number|count|text|date|m/f)"
+    r"|([£$€]|gbp|usd|eur|chf)[ '’]?(000s?|[a-z./ ]*)",
+    re.IGNORECASE,
+)
+
 
 def check_mapping(columns: Mapping[str, str] | None, roles: Sequence[str]) -> dict[str, str]:
     """Check the option `columns`, which gives the user's own headers by role."""
@@ -20,6 +26,12 @@ def check_mapping(columns: Mapping[str, str] | None, roles: Sequence[str]) -> di
     for role in columns or ():
         require_choice("column role", role, roles)
     return dict(columns or {})
+
+
+def has_units(page: Sheet, header: int) -> bool:
+    """Whether the row under a header gives the units of its columns."""
+    below = [cell for row in page.head[header + 1 : header + 2] for cell in row if cell]
+    return len(below) > 1 and all(map(_UNIT.fullmatch, below))
 
 
 def is_named(name: str, wanted: str) -> bool:
@@ -69,7 +81,8 @@ class Columns:
 
     def waives(self, name: str) -> bool:
         """Whether the user asked to leave out a column."""
-        return any(is_named(name, waived) for waived in self.ignore)
+        names = (name, name.rpartition(" (")[0])  # Its unit may come from the row below.
+        return any(is_named(one, waived) for one in names for waived in self.ignore)
 
     def _candidates(self, names: list[str]) -> dict[str, list[int]]:
         """Return the columns that each role might have. Its own name comes before a synonym."""
@@ -153,4 +166,10 @@ class Columns:
             f"{name} column {j + 1}".strip() if not name or name in names[:j] else name
             for j, name in enumerate(names)
         ]
+        if has_units(page, row):
+            units = [unit.strip("-()[]") for unit in page.head[row + 1]] + [""] * width
+            names = [
+                f"{name} ({unit})" if unit else name
+                for name, unit in zip(names, units, strict=False)
+            ]
         return names, {role: places[0] for role, places in found.items()}

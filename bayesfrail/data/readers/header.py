@@ -73,10 +73,15 @@ def find(rows: Rows, named: Mapping[str, str], page: str = "") -> Header | None:
     for place, i in enumerate(filled):
         if best and i >= best.first_data_row:
             break
-        if len(rows[i]) > 1:
+        # Under a row of years, deaths such as 1006 and 1056 must not pass for another.
+        if len(rows[i]) > 1 and not (best and best.across and _is_like_data(rows[i], best)):
             best = _try(rows, i, filled[place + 1 :], named, fixed, page) or best
         fixed = fixed | _label_in_title(rows[i])
     return best
+
+
+def _is_like_data(row: list[str], header: Header) -> bool:
+    return all(number_formats.is_number(cell(row, j)) for j in header.columns)
 
 
 def _role(name: str) -> str | None:

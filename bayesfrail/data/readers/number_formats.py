@@ -170,7 +170,10 @@ def _readings(texts: pa.Array, typed: np.ndarray) -> tuple[np.ndarray, np.ndarra
     has_point = pc.match_substring(texts, ".").to_numpy(zero_copy_only=False) & ~typed
     kinds[plain] = np.where(has_point[plain], _PROOF["."], _EITHER)
     rest = np.flatnonzero(~plain)
-    labels = pc.replace_substring_regex(texts.take(rest), r"[\pZ\x00]+", " ")
+    labels = pc.replace_substring_regex(texts.take(rest), r"[\pZ\x00¹²³⁰-⁹⁾⁽]+", " ")
+    if _match(labels, "[０-９]").any():
+        labels = pc.utf8_normalize(labels, "NFKC")
+    labels = pc.replace_substring_regex(labels, r"^\(([\d., ']+)\)$|^([\d., ']*\d)-$", r"-\1\2")
     labels = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(labels)), "−", "-")
     gaps = pc.is_in(labels, pa.array(sorted(_MISSING))).to_numpy(zero_copy_only=False)
     kinds[rest[gaps | _match(labels, _SUPPRESSED)]] = _GAP

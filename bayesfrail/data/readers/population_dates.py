@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -40,6 +40,13 @@ def of(month: int, day: int) -> int:
 
 def of_label(label: str) -> tuple[int, int] | None:
     """Return the year and the day of a label that is a date, or a month such as Jun-2015."""
+    if re.fullmatch(r"[2-5]\d{4}", label):  # A spreadsheet's count of days.
+        serial = date(1899, 12, 30) + timedelta(int(label))
+        return (
+            (serial.year, of(serial.month, serial.day))
+            if of(serial.month, serial.day) in _PHRASES
+            else None
+        )
     readings = [one for one in dates.read(label) if one]
     if readings:
         # 01/07/2015 is 1 July: populations are counted as a month starts or ends.

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesfrail.data.ranges import count, spans
 from bayesfrail.data.readers import dates, number_formats, vocabulary
-from bayesfrail.data.readers.column_roles import Columns
+from bayesfrail.data.readers.column_roles import Columns, has_units
 from bayesfrail.data.readers.sheet import Sheet
 from bayesfrail.errors import DataError
 
@@ -21,7 +21,9 @@ def records(
 ) -> tuple[np.ndarray, list[str]]:
     """Return the rows that hold records, and notes on the others."""
     rows = np.flatnonzero(sheet.cells.filled.any(axis=1))
-    rows = np.setdiff1d(rows[rows > header], sheet.repeats_of(header), assume_unique=True)
+    rows = np.setdiff1d(
+        rows[rows > header + has_units(sheet, header)], sheet.repeats_of(header), assume_unique=True
+    )
     needed = [places[role] for role in wanted.required] or list(places.values())[:1]
     end = len(rows)
     while end > max(len(rows) - _FOOTNOTES, 0) and _is_footnote(sheet, rows[end - 1], places):

@@ -22,7 +22,7 @@ Rows = list[list[str]]
 HEAD = 200
 """Rows at the top of a table in which its header is looked for."""
 
-_BATCH = 100_000  # Cells that are Python objects at one time.
+_BATCH = 20_000
 
 
 def check_size(name: str, rows: int, fields: int) -> None:
@@ -87,6 +87,10 @@ class Cells:
 
     def compact(self) -> "Cells":
         """Return the same cells without the texts that none of them has."""
+        if self.codes.size < len(self.texts) / 50:
+            few, places = np.unique(np.append(0, self.codes), return_inverse=True)
+            codes = places[1:].astype(np.int32).reshape(self.codes.shape)
+            return Cells(codes, self.texts.take(few), self.typed[few])
         used = np.zeros(len(self.texts), bool)
         used[0] = used[self.codes] = True
         places = np.cumsum(used, dtype=np.int32) - 1
@@ -162,16 +166,18 @@ class Sheet:
     stated: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def from_rows(cls, name: str, rows: Iterable[list[Any]], text: bool = False) -> "Sheet":
-        """Hold `rows` of Python objects, which are all strings if `text`."""
+    def from_batches(cls, name: str, batches: Iterable[Any]) -> "Sheet":
+        """Hold batches of rows: Arrow lists of text, or lists of lists of Python objects."""
         parts, lengths = [Cells.of([])], [np.zeros(0, np.int32)]
-        for batch in _batches(iter(rows)):
-            if text:
-                parts.append(Cells.of(pa.array(batch, pa.list_(pa.string())).flatten()))
+        for batch in batches:
+            if isinstance(batch, pa.Array):
+                parts.append(Cells.of(batch.flatten()))
+                lengths.append(batch.value_lengths().to_numpy())
             else:
                 parts.append(Cells.of([cell for row in batch for cell in row]))
-            lengths.append(np.fromiter(map(len, batch), np.int32))
+                lengths.append(np.fromiter(map(len, batch), np.int32))
         flat, widths = Cells.join(parts), np.concatenate(lengths)
+        del parts
         width = int(widths.max(initial=1))
         check_size(name, len(widths), max(len(flat), len(widths) * width // 3))
         codes = np.zeros((len(widths), width), np.int32)
@@ -219,8 +225,8 @@ class Sheet:
     def repeats_of(self, i: int, first_column: int = 0) -> np.ndarray:
         """Return the rows that are the same as row `i`, as a header is on each printed page."""
         cells = self.cells[:, first_column:]
-        rows = np.flatnonzero((cells.filled == cells.filled[i]).all(axis=1))
-        for j in np.flatnonzero(cells.filled[i]):
+        rows = np.flatnonzero((cells.filled == cells[i].filled).all(axis=1))
+        for j in np.flatnonzero(cells[i].filled):
             if len(rows) > 1:
                 same = pc.equal(
                     cells.texts.take(cells.codes[rows, j]), cells.texts[int(cells.codes[i, j])]
@@ -249,7 +255,8 @@ class Sheet:
             )
 
 
-def _batches(rows: Iterator[list[Any]]) -> Iterator[list[list[Any]]]:
+def in_batches(rows: Iterator[list[Any]]) -> Iterator[list[list[Any]]]:
+    """Group rows, so that few cells are Python objects at one time."""
     size = 10
     while batch := list(islice(rows, size)):
         yield batch

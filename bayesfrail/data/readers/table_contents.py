@@ -6,9 +6,17 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from bayesfrail.data.ranges import listing
-from bayesfrail.data.readers import headings, hmd_files, plausibility, population_dates, vocabulary
+from bayesfrail.data.readers import (
+    headings,
+    hmd_files,
+    number_formats,
+    plausibility,
+    population_dates,
+    vocabulary,
+)
 from bayesfrail.data.readers.columns import OtherContentError, quantity_of_role
 from bayesfrail.data.readers.header import COHORT_REMEDY
+from bayesfrail.data.readers.number_formats import State
 from bayesfrail.data.readers.population_dates import DECEMBER, JANUARY, describe
 from bayesfrail.data.readers.table import Table
 from bayesfrail.errors import DataError
@@ -29,6 +37,7 @@ def settle(table: Table, role: str | None, day: int) -> None:
     _quantity(table, role, about.quantity)
     _sex(table)
     _scale(table)
+    _whole_people(table)
     _day(table, day, about.quantity)
     _check_ages(table)
 
@@ -136,6 +145,27 @@ def _scale(table: Table) -> None:
         if re.search(r"(?i)million", table.title):
             raise DataError(f"{table.name} seems to count in millions. Give it in units.")
         series.loc[scaled, "scale"] = 1000.0
+
+
+def _whole_people(table: Table) -> None:
+    """Read a table of people in which every number is like 56,370 as having no decimals."""
+    unclear = table.numbers.states == State.AMBIGUOUS
+    of_people = table.labels("quantity") in (["deaths"], ["head_count"])
+    if (
+        not of_people
+        or unclear.sum() < 10
+        or table.numbers.decimal
+        or table.series["scale"].max() > 1
+    ):
+        return
+    cells = table.sheet.cells[np.ix_(table.rows, list(table.header.columns))]
+    example = cells[unclear][:1].tolist()[0]
+    if not cells.matches(r"^\d{4}").any():
+        table.numbers = number_formats.parse(cells, "." if "," in example else ",")
+        table.doubts.append(
+            f"{table.name}: numbers such as {example} were read as whole thousands, since they "
+            "count people. If not, name the decimal mark with decimal= (--decimal)."
+        )
 
 
 def _day(table: Table, given: int, of_hmd: str | None) -> None:

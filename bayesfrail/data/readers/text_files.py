@@ -8,17 +8,20 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayesfrail import limits
-from bayesfrail.data.readers.sheet import HEAD, Rows, Sheet, check_size
+from bayesfrail.data.readers.sheet import HEAD, Rows, Sheet, check_size, in_batches
 from bayesfrail.errors import ArgumentError, DataError, LimitError
 
 HasTable = Callable[[Rows], bool]
 FORMATS = "Save it as CSV, TSV, xlsx or Parquet."
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_FLAGS = re.compile(r" (?<=[\d:] )[a-z@|CNP]+\b")
 _PIECE = 2**20
 
 
@@ -26,7 +29,7 @@ def read(name: str, raw: bytes, has_table: HasTable | None, encoding: str | None
     """Split text into cells, at the first separator under which `has_table` finds a table."""
     used, counts = _scan(name, raw, encoding)
     check_size(name, counts["\n"], 0)
-    top = list(islice(_lines(raw, used), HEAD))
+    top = list(islice(_lines(_pieces(raw, used)), HEAD))
     _check_is_text(name, "".join(top)[:4000].lower())
     try:
         heads = {s: [[cell.strip() for cell in r] for r in _split(top, s)] for s in _SEPARATORS}
@@ -34,7 +37,7 @@ def read(name: str, raw: bytes, has_table: HasTable | None, encoding: str | None
         separator = next(fitting, None) or max(heads, key=lambda s: _regularity(heads[s], s))
         check_size(name, 0, counts[separator] if separator != " " else _count_words(raw, used))
         ends = array("i", [0])
-        sheet = Sheet.from_rows(name, _split(_lines(raw, used), separator, ends), text=True)
+        sheet = Sheet.from_batches(name, _batches(_pieces(raw, used), separator, ends))
     except csv.Error as error:
         raise DataError(f"{name} cannot be split ({error}). Look for an unclosed quote.") from error
     sheet = replace(
@@ -92,17 +95,39 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _lines(raw: bytes, encoding: str) -> Iterator[str]:
+def _pieces(raw: bytes, encoding: str) -> Iterator[str]:
+    """Yield the text in pieces of whole lines."""
     file = _open(raw, encoding)
     first = file.readline().lstrip("\ufeff")
-    if re.match(r"[\w,]+\\time\w*\s*\t", first, re.IGNORECASE):
-        # Eurostat joins the keys with commas, and follows a number with letters that qualify it.
-        yield re.sub(r"\\\w+", "", first).replace(",", "\t")
-        for line in file:
-            yield re.sub(r"(?<=[\d:]) [a-z@|CNP]+\b", "", line).replace(",", "\t")
-    else:
-        yield first
-        yield from file if not raw.endswith(b"\x1a") else (line.rstrip("\x1a") for line in file)
+    # Eurostat joins the keys with commas, and follows a number with letters that qualify it.
+    is_eurostat = re.match(r"[\w,]+\\time\w*\s*\t", first, re.IGNORECASE)
+    yield re.sub(r"\\\w+", "", first).replace(",", "\t") if is_eurostat else first
+    while piece := (file.read(_PIECE) + file.readline()).rstrip("\x1a"):
+        yield _FLAGS.sub("", piece).replace(",", "\t") if is_eurostat else piece
+
+
+def _lines(pieces: Iterable[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, pieces))
+
+
+def _batches(pieces: Iterator[str], separator: str, ends: array) -> Iterator[pa.Array]:
+    """Split text into rows of cells: with Arrow, and from where quotes matter on with `csv`."""
+    mark = re.escape(separator)
+    inside = rf'[^"{mark}\n]*' if separator != " " else r'[^"\s]+'
+    needless = re.compile(rf'"(?<![^{mark}\n]"){inside}"(?![^{mark}\n])')
+    for piece in pieces:
+        if '"' in piece:
+            if '"' in needless.sub("", piece):
+                rows = _split(_lines(chain([piece], pieces)), separator, ends)
+                yield from (pa.array(batch, pa.list_(pa.string())) for batch in in_batches(rows))
+                return
+            piece = piece.replace('"', "")
+        lines = pc.split_pattern(pa.array([piece.removesuffix("\n")]), "\n").flatten()
+        ends.frombytes((ends[-1] + 1 + np.arange(len(lines), dtype=np.intc)).tobytes())
+        if separator == " ":
+            yield pc.ascii_split_whitespace(pc.utf8_trim_whitespace(lines))
+        else:
+            yield pc.split_pattern(lines, separator)
 
 
 def _check_is_text(name: str, top: str) -> None:
@@ -124,9 +149,10 @@ def _split(lines: Iterable[str], separator: str, ends: array | None = None) -> I
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    start = ends[-1] if ends else 0
     for row in reader:
         if ends is not None:
-            ends.append(reader.line_num)
+            ends.append(start + reader.line_num)
         yield row
 
 

@@ -75,6 +75,7 @@ _SCALED = re.compile(
     r"|[£$€] ?[km]n?\b|\bk[£$€]|\b[kt](eur|usd|gbp|chf)\b|[£$€]\)? ?\([km]\)|\(k\)",
     re.IGNORECASE,
 )
+_DROPPED = dict.fromkeys(map(ord, "\0\u200b\ufeff⁰¹²³⁴⁵⁶⁷⁸⁹⁽⁾"))  # Age 5¹ is not 51.
 _FOOTNOTE = re.compile(r"(sources?|notes?|footnotes?|quelle)\b|[*#©]|[\[(]\w[\])]", re.IGNORECASE)
 
 
@@ -82,7 +83,7 @@ def text(cell: Any) -> str:
     """Return a cell as trimmed text, with whole numbers written without a point."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    return " ".join(unicodedata.normalize("NFKC", str(cell)).replace("\0", "").split())
+    return " ".join(unicodedata.normalize("NFKC", str(cell).translate(_DROPPED)).split())
 
 
 def plain(cell: Any) -> str:

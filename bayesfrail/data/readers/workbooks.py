@@ -10,7 +10,7 @@ from typing import Any
 
 from bayesfrail.data.readers import text_files
 from bayesfrail.data.readers.folders import check_bytes, unzip
-from bayesfrail.data.readers.sheet import Sheet, check_size
+from bayesfrail.data.readers.sheet import Sheet, check_size, in_batches
 from bayesfrail.data.readers.text_files import HasTable
 from bayesfrail.errors import DataError, suggest
 
@@ -33,7 +33,7 @@ def read(name: str, raw: bytes, has_table: HasTable | None, wanted: Sequence[str
         page = book.get_sheet_by_name(title)
         fields += (page.height + 1) * page.width
         check_size(name, page.height, fields)
-        sheet = _unpasted(Sheet.from_rows(where, _rows(page)), has_table)
+        sheet = _unpasted(Sheet.from_batches(where, in_batches(_rows(page))), has_table)
         sheets.append(replace(sheet, format="workbook", hints=[title], page=title))
     return sheets
 
