@@ -78,6 +78,8 @@ def tile(
         written = (found.tables[one["table"]].written(one, axis) for one in others)
         found.notes.append(f"{name}: left out the grouped {axis}s {listing(written, 4)}.")
         records = records[kept]
+    if not bands:
+        raise DataError(f"{name} has an open group only, with no first age. Add the other ages.")
     edges: list[int] = []
     ordered = sorted(bands)
     for before, (first, last) in zip([None, *ordered], ordered, strict=False):

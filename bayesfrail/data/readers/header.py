@@ -87,7 +87,7 @@ def _is_like_data(row: list[str], header: Header) -> bool:
 def _role(name: str) -> str | None:
     """Return the role of a column that labels rows. A header may go on, as in 'Age at 1 May'."""
     if headings.day_of_age(name) or re.match(
-        r"age (next|nearest|reached|atteint)", vocabulary.plain(name)
+        r"age (next|nearest|reached|atteint|in completed)", vocabulary.plain(name)
     ):
         return "age"
     return vocabulary.KEYS.get(vocabulary.key(name))

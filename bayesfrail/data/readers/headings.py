@@ -17,13 +17,15 @@ _BOTH_SEXES = (
     r"both sexes|all sexes|sexes combined|ambos sexos|\b(sex|geschlecht) (total|insgesamt)"
 )
 _BY_BIRTH = re.compile(
-    r"\b(year of birth|birth ?year|birth cohorts?|(by|per) cohorts?|cohort (\d|tables?|data|death"
+    r"\b(year of birth|birth ?year|birth cohorts?|(by|per|deaths|exposures?|rates) cohorts?"
+    r"|cohort (\d|tables?|data|death"
     r"|exposure|mortality|rates?|life)|geburtsjahr\w*|geburtsjahrg\w+|fodelsear|fødselsar"
     r"|geboortejaar|annee de naissance|par generation|ano de nacimiento|anno di nascita|mager"
     r"|age (reached|attained) (during|in)|age reached|age atteint)"
 )
 _AGE_ON = re.compile(
-    r"\b(?:age|alter|alder|leeftijd|edad|eta) ((?:at|on|as|am|au|op|vid|per|a|al|31|1) .*)"
+    r"\b(?:age|alter|alder|leeftijd|edad|eta) ((?:end|start|year end|dec|jan|at|on|as|am"
+    r"|au|op|vid|per|a|al|31|1) .*)"
 )
 
 
@@ -114,7 +116,10 @@ def is_probability(name: str) -> bool:
 
 def is_money(name: str) -> bool:
     """Whether a name speaks of amounts of money, and not of lives."""
-    money = r"\b(amounts?|amt|sums? (assured|insured)|weighted|gbp|usd|eur|chf|betrag|montants?)\b"
+    money = (
+        r"\b(amounts?|amt|sums? (assured|insured)|weighted"
+        r"|(deaths?|exposures?) pensions?|gbp|usd|eur|chf|betrag|montants?)\b"
+    )
     return bool(re.search(money, _phrase(name)) or re.search(r"[£€]|(?<!\w)\$", name))
 
 

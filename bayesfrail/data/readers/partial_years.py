@@ -35,6 +35,8 @@ def leave_out(deaths: Matrix, series: pd.DataFrame, found: Inputs) -> Matrix:
                 f"{table.name}: the deaths of {spans(provisional)} are provisional, and may be "
                 "too few. Consider ending the years before that."
             )
+        if re.search("(?i)provisional|preliminary", table.title):
+            found.doubt(f"{table.name} is called provisional. Its last year may be incomplete.")
         revision = re.search(_REVISION, f"{table.name} {table.title}")
         if revision and int(revision[1]) + 1 < deaths.years[-1]:
             end = min(end, int(revision[1]) + int(np.diff(deaths.years).max() > 1))

@@ -17,8 +17,10 @@ REMEDY = (
 _MONTH = "|".join(dates.MONTHS)
 _WHOLE_MONTHS = {1: JANUARY, 6: MID_YEAR, 7: MID_YEAR, 12: DECEMBER}
 _PHRASES = {
-    JANUARY: r"(start|beginning) of (the |each )?year|jahresanfang|jahresbeginn|pjan|d2jan",
-    MID_YEAR: r"mid ?(year|period|\d{4})|middle of the year|jahresmitte|\w*durchschnitt\w*|mean"
+    JANUARY: r"(start|beginning) of (the |each )?year|jahresanfang|jahresbeginn|pjan|d2jan"
+    r"|popjan|janpopulation",
+    MID_YEAR: r"midyearpop|mid ?(year|period|\d{4})|middle of the year|jahresmitte"
+    r"|\w*durchschnitt\w*|mean"
     r"|average|moyenne|media|gemiddelde|medelfolkmangd|middelfolke\w+",
     DECEMBER: r"end of (the |each )?year|(year ?end|end ?year)|jahresende|fin d annee|arets slut",
 }
@@ -72,7 +74,7 @@ def split(name: str) -> tuple[set[int], str]:
     for day, phrase in _PHRASES.items():
         if re.search(rf"\b({phrase})\b", rest):
             found.add(day)
-            rest = re.sub(rf"\b(?!pjan|medelfolk)({phrase})\b", " ", rest)
+            rest = re.sub(rf"\b(?!pjan|popjan|janpop|midyearpop|medelfolk)({phrase})\b", " ", rest)
     return found, " ".join(rest.split())
 
 

@@ -88,8 +88,8 @@ class Cells:
     def compact(self) -> "Cells":
         """Return the same cells without the texts that none of them has."""
         if self.codes.size < len(self.texts) / 50:
-            few, places = np.unique(np.append(0, self.codes), return_inverse=True)
-            codes = places[1:].astype(np.int32).reshape(self.codes.shape)
+            few, order = np.unique(np.append(0, self.codes), return_inverse=True)
+            codes = order[1:].astype(np.int32).reshape(self.codes.shape)
             return Cells(codes, self.texts.take(few), self.typed[few])
         used = np.zeros(len(self.texts), bool)
         used[0] = used[self.codes] = True

@@ -236,6 +236,7 @@ def _check_ages(table: Table) -> None:
         *series["caption"].unique(),
     ]
     lines = [line for name in names for line in name.split("\n") if line]
+    lines += [line for line in table.remarks.split("\n") if headings.day_of_age(line)]
     counts = series["day"] if table.labels("quantity") == ["head_count"] else None
     for line in lines:
         day, by_birth = headings.day_of_age(line), headings.is_by_birth_year(line)

@@ -46,7 +46,8 @@ VALUES = meanings(
     rate="rate rates mx mxt deathrate deathrates mortalityrate mortalityrates mortality cruderate",
     head_count="population populations pop populationsize populationestimate populationestimates "
     "residentpopulation bevolkerung bevolkerungsstand einwohner bevolking poblacion popolazione "
-    "populacao folkmangd medelfolkmangd befolkning folkemengde folketal vaesto ludnosc 人口 pjan",
+    "populacao folkmangd medelfolkmangd befolkning folkemengde folketal vaesto ludnosc 人口 pjan "
+    "popjan janpopulation midyearpop",
     value="value values obsvalue freq count number wert anzahl valeur valor",
 )
 SEXES = meanings(

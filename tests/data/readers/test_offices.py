@@ -148,7 +148,7 @@ def test_a_sheet_for_each_year_and_captions_among_the_rows(sample):
             rows = []
             for sex, own in part.groupby("sex"):
                 rows += [
-                    [f"{sex.title()}s"],
+                    [f"{sex.title()}s", None, None],
                     *own[["age", "deaths", "exposure"]].to_numpy().tolist(),
                 ]
             frame = pd.DataFrame(rows, columns=["Age", "Deaths", "Exposure"])

@@ -38,6 +38,8 @@ def exposure(sample, label="{}", title="", name="population.csv", header="popula
         ({"name": "pop_30_june.csv"}, 6),
         ({"header": "Population (April 1)"}, 3),
         ({"header": "pop_dec31"}, 12),
+        ({"header": "popjan"}, 0),
+        ({"header": "midyearpop"}, 6),
         ({"title": "Population on 1 January", "population_date": "december"}, 12),
     ],
 )
@@ -98,6 +100,8 @@ def test_labels_of_ages(labels, span):
         "Deaths by age reached during the year",
         "Gestorbene nach Geburtsjahren",
         "Cohort life table",
+        "Deaths (cohort)",
+        "Age (end of year)",
         "Deaths, age on 1 January",
     ],
 )
