@@ -61,7 +61,8 @@ def test_a_whole_valuation_holds_no_personal_data(folder):
     assert low < best < high
     assert flows @ 1.03 ** -np.arange(len(flows), dtype=float) == pytest.approx(best)
     assert (sheets["Uncertainty"]["variance"] > 0).all()
-    assert sheets["Capital"]["capital"].is_monotonic_increasing
+    one_year, run_off, stress = sheets["Capital"]["capital"]
+    assert 0 < one_year < min(run_off, stress)
     assert "=north" in sheets["Scheme levels"]["group"].tolist()
 
 
