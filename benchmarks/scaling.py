@@ -3,7 +3,8 @@
     python benchmarks/scaling.py HMD_DIR
 
 Every measurement is a process of its own, and they run one after another, so leave the machine
-idle. HMD_DIR needs USA and FRATNP.
+idle. HMD_DIR needs USA and FRATNP. With --europe FILE it measures the growth with populations
+instead, on european_mortality_data.rda from the R package MultiMoMo.
 """
 
 import json
@@ -91,9 +92,27 @@ def print_figures(found: dict[str, list[Figures]], whole_fit: Figures) -> None:
     )
 
 
+def print_populations(file: Path, counts: tuple[int, ...], limit: float) -> None:
+    """Fit Li-Lee to more and more countries, and print the time for each of them."""
+    rows = []
+    for count in counts:
+        found = measure(f"{count} countries", job("joint_fit", file, count), limit=limit)
+        figures = [found.get(key) for key in ("parameters", "seconds", "megabytes", "min_ess")]
+        figures.insert(2, ratio(found.get("seconds"), count))
+        verdict = found.get("problem") or ("yes" if found["converged"] else "**no**")
+        rows.append([str(count), *map(number, figures), verdict])
+    columns = ["Countries", "Parameters", "Seconds", "Seconds a country", "Peak MB"]
+    print_table("Growth with populations", [*columns, "Smallest bulk ESS", "Converged"], rows)
+
+
 def main() -> None:
     """Run the benchmark."""
-    given = arguments(__doc__, "scaling", limit=(150, "seconds allowed to each process"))
+    europe = {"type": Path, "help": "the file european_mortality_data.rda"}
+    limit = (600, "seconds allowed to each process")
+    given = arguments(__doc__, "scaling", limit=limit, europe=europe)
+    if given.europe:
+        print_populations(given.europe, (2,) if given.smoke else (2, 4, 7, 14), given.limit)
+        return
     names, draws = ([BASE], 100) if given.smoke else (list(CASES), 1000)
     with tempfile.TemporaryDirectory() as scratch:
         found = {

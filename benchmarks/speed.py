@@ -29,7 +29,7 @@ def measure_all(hmd: Path, scratch: Path, limit: float, *, smoke: bool) -> dict[
         *(sys.executable, "-m", "bayesfrail", "run"),
         *(hmd / f"USA.{kind}_1x1.txt" for kind in ("Deaths", "Exposures")),
         *("--sex", "male", "--years", "{}-{}".format(*YEARS), "--ages", "{}-{}".format(*AGES)),
-        *("--model", "lee-carter-gamma", "--out", scratch / "run", "--overwrite"),
+        *("--out", scratch / "run", "--overwrite"),
     ]
 
     def slow(name: str, command: list[object], **options: Any) -> Figures:
@@ -50,7 +50,7 @@ def measure_all(hmd: Path, scratch: Path, limit: float, *, smoke: bool) -> dict[
         "pymc": slow("pm.sample", job("default_pymc", hmd), limit=limit),
         "cold run": slow("Cold command", run, cache=run_cache),
         "warm run": median("Warm command", run, run_cache),
-        "refit": measure("Other data and variance", job("refits", hmd), cache=run_cache),
+        "refit": measure("Other data and variance", job("refits", hmd), cache=scratch / "refit"),
         "saved": measure("Saved fit", job("saved_fit", scratch / "run" / "fit.nc")),
     }
 
@@ -98,7 +98,7 @@ def print_figures(found: dict[str, Figures]) -> None:
         ],
     )
     print_table(
-        "The command, with `--model lee-carter-gamma`",
+        "The command, with the default model",
         ["", "Seconds", "Peak MB"],
         [
             row("`run` with its report, cold cache", "cold run", "wall", "megabytes"),

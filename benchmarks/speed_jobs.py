@@ -10,6 +10,8 @@ import tempfile
 import time
 import timeit
 from collections.abc import Callable
+from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -75,23 +77,48 @@ def second_fit(hmd: str) -> Figures:
     return {"seconds": seconds, **mixing(fit)}
 
 
-def refits(hmd: str) -> Figures:
-    """Count what PyTensor and Numba compile for new data, and for another fixed variance."""
+def compilations(model: Any, data: Any) -> int:
+    """Fit, and return how many graphs PyTensor rewrote for Numba plus what Numba compiled."""
     from unittest.mock import patch
 
     from numba.core import event
-    from pytensor.compile import FunctionMaker
 
-    def compilations(sex: str, variance: float) -> int:
-        model = bf.preset("lee-carter-gamma", frailty=bf.Gamma(variance=variance))
-        spy = patch.object(FunctionMaker, "create", autospec=True, side_effect=FunctionMaker.create)
-        with spy as graphs, event.install_recorder("numba:compile") as functions:
-            bf.fit(model, us(hmd, sex), seed=1, draws=250, progress=False)
-        return graphs.call_count + len(functions.buffer) // 2
+    from bayesfrail.fitting.pymc import machine_code
 
-    if not compilations("male", 0.73):
+    spy = patch.object(machine_code, "compile_graph", side_effect=machine_code.compile_graph)
+    with spy as graphs, event.install_recorder("numba:compile") as functions:
+        bf.fit(model, data, seed=1, draws=250, progress=False)
+    return graphs.call_count + len(functions.buffer) // 2
+
+
+def refits(hmd: str) -> Figures:
+    """Count the compilations for new data, and for another fixed variance. The cache is empty."""
+    model = bf.preset("lee-carter-gamma")
+    if not compilations(model, us(hmd)):
         raise RuntimeError("The first fit showed no compilation, so the count cannot be trusted.")
-    return {"new_data": compilations("female", 0.73), "new_variance": compilations("male", 0.4)}
+    return {
+        "new_data": compilations(model, us(hmd, "female")),
+        "new_variance": compilations(model.with_frailty_variance(0.4), us(hmd)),
+    }
+
+
+def second_process(hmd: str) -> Figures:
+    """Count the compilations of the default model, which an earlier process has fitted."""
+    stack = "Python {}.{}, PyMC {}".format(*sys.version_info[:2], version("pymc"))
+    return {"compilations": compilations("recommended", us(hmd)), "stack": stack}
+
+
+def flat_map(hmd: str) -> Figures:
+    """Time the paper's stable Makeham estimate by MAP with flat priors."""
+    import_module("bayesfrail.fitting.map.flat_priors")
+    data = bf.read(hmd, country="USA", sex="male", years=(1950, 1980), ages=(20, 100))
+    return {"seconds": timed(bf.fit, "makeham-stable", data, "map", priors="flat")[1]}
+
+
+def validate(hmd: str) -> Figures:
+    """Time `validate` of the default model, whose code is in the cache."""
+    import_module("bayesfrail.fitting.nuts.sampling")
+    return {"seconds": timed(bf.validate, "recommended", us(hmd), seed=1, progress=False)[1]}
 
 
 def default_pymc(hmd: str) -> Figures:
@@ -127,6 +154,27 @@ def scaled_fit(hmd: str, path: str, model: str, window: str, draws: str) -> Figu
     fit.save(path, overwrite=True)
     sizes = {"cells": data.deaths.size, "parameters": fit.parameter_count, "draws": fit.samples}
     return {"first_seconds": first, "seconds": seconds, **sizes, **mixing(fit)}
+
+
+def joint_fit(path: str, count: str) -> Figures:
+    """Time Li-Lee for the men of the first `count` of 14 European countries, once compiled."""
+    import rdata
+
+    from bayesfrail.fitting.pymc.graph import Graph
+    from bayesfrail.fitting.pymc.log_density import LogDensity
+    from bayesfrail.model.rate_formula import RateFormula
+
+    countries = rdata.read_rda(path)["european_mortality_data"]["M"]["UNI"]
+    window = {"years": (1970, 2018), "ages": (0, 90)}
+    parts = {
+        str(name): bf.MortalityData.from_arrays(own["dtx"].values, own["etx"].values, **window)
+        for name, own in list(countries.items())[: int(count)]
+    }
+    data = bf.MortalityData.combine(parts)
+    LogDensity(Graph(RateFormula(bf.preset("li-lee"), data)))
+    fit, seconds = timed(bf.fit, "li-lee", data, seed=1, progress=False)
+    sizes = {"cells": data.deaths.size, "parameters": fit.parameter_count}
+    return {"seconds": seconds, "converged": fit.diagnostics.converged, **sizes, **mixing(fit)}
 
 
 def valued_forecast(path: str, horizon: str) -> Figures:

@@ -20,11 +20,16 @@ HERE = Path(__file__).resolve().parent
 Figures = dict[str, Any]
 
 
-def arguments(description: str, name: str, *, limit: tuple[float, str]) -> argparse.Namespace:
+def arguments(
+    description: str, name: str, *, limit: tuple[float, str] | None = None, **flags: Any
+) -> argparse.Namespace:
     """Read the command line of the benchmark `name`, and say what its figures belong to."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("hmd", type=Path, help="folder of Human Mortality Database files")
-    parser.add_argument("--limit", type=float, default=limit[0], help=limit[1])
+    if limit:
+        parser.add_argument("--limit", type=float, default=limit[0], help=limit[1])
+    for flag, settings in flags.items():
+        parser.add_argument(f"--{flag}", **settings)
     parser.add_argument("--smoke", action="store_true", help="only check that the benchmark runs")
     given = parser.parse_args()
     if given.smoke:
@@ -35,15 +40,21 @@ def arguments(description: str, name: str, *, limit: tuple[float, str]) -> argpa
 
 
 def measure(
-    name: str, command: Sequence[object], *, cache: Path | None = None, limit: float = 900
+    name: str,
+    command: Sequence[object],
+    *,
+    cache: Path | None = None,
+    source: Path | None = None,
+    limit: float = 900,
 ) -> Figures:
     """Run a whole process; return its `wall` seconds, peak `megabytes` and the figures it printed.
 
-    `cache` is a folder that takes the place of every compile cache. A process that fails, or is
-    stopped after `limit` seconds, gives a `problem` in place of figures.
+    `cache` is a folder that takes the place of every compile cache, and `source` one from which to
+    import bayesfrail. A process that fails, or is stopped after `limit` seconds, gives a `problem`.
     """
     print(f"{name}...", end=" ", file=sys.stderr, flush=True)
     environment = os.environ | (_caches(cache) if cache else {})
+    environment |= {"PYTHONPATH": str(source)} if source else {}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()

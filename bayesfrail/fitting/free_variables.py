@@ -97,7 +97,8 @@ class FreeVariables(Mapping[str, FreeVariable]):
         self.formula, grid = formula, formula.grid
         self.stacks, self.processes = _stacked(formula)
         self._stack_of = {m: name for name, stack in self.stacks.items() for m in stack.members}
-        self.scalars, self.parameters = map(self._joined, (formula.scalars, formula.parameters))
+        self.scalars = self._joined(formula.scalars)
+        self.parameters = self._joined(formula.parameters)
         dims = {*grid.dims, *(dim for p in formula.parameters.values() for dim in p.dims)}
         self.coords = {dim: grid.labels(dim) for dim in sorted(dims)}
         self.coords |= {stack.dim: np.array(stack.labels) for stack in self.stacks.values()}
@@ -194,7 +195,7 @@ def _stacked(formula: RateFormula) -> tuple[dict[str, Stack], tuple[Process, ...
 
     Gaps whose dynamics differ or are correlated stay apart.
     """
-    law, apart = formula.model.baseline, ({}, formula.processes)
+    law, apart = formula.model.baseline, (dict[str, Stack](), formula.processes)
     stacks = law.stacks(formula.grid) if isinstance(law, LiLee) else {}
     gaps = stacks.get("gap_k")
     processes = list(formula.processes)
@@ -206,7 +207,7 @@ def _stacked(formula: RateFormula) -> tuple[dict[str, Stack], tuple[Process, ...
             scalars = process.dynamics.scalars(joint)
         except ModelError:  # A setting is given for one gap by its name.
             return apart
-        settings = {}
+        settings: dict[str, Any] = {}
         for scalar in scalars:
             members = tuple(scalar.name.replace("gap_k", member, 1) for member in gaps.members)
             stacks[scalar.name] = gaps._replace(members=members)

@@ -1,7 +1,7 @@
 """Maximisation from gradients alone: Newton's method, with BFGS steps between Hessians."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -12,6 +12,7 @@ Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Returns a log density and its gradient."""
 
 _STEPS_PER_HESSIAN = 30
+_STEPS_PER_BLOCKS = 150
 _FIRST_SCALE = 0.01
 _PROBE = 1e-4
 # Log densities are sums of large terms that cancel, so smaller changes are rounding.
@@ -40,7 +41,15 @@ def maximise(
     `root` is that of a maximum nearby, if one is known. With `blocks` of coordinates, the curvature
     is measured within each, and the BFGS steps make up for the ties between them.
     """
-    point = start if root is None else climb(objective, start, root, tolerance / 4)
+
+    def ascend(point: np.ndarray, root: np.ndarray, tolerance: float) -> np.ndarray:
+        if not blocks:
+            return climb(objective, point, root, tolerance)
+        from scipy import sparse
+
+        return climb(objective, point, sparse.csr_array(root), tolerance, _STEPS_PER_BLOCKS)
+
+    point = start if root is None else ascend(start, root, tolerance / 4)
     root = _FIRST_SCALE * np.eye(len(start)) if root is None else root
     value, gradient = objective(point)
     for _ in range(max_hessians if np.isfinite(value) else 0):
@@ -49,7 +58,7 @@ def maximise(
         root, definite = measured
         if definite and np.linalg.norm(gradient @ root) < tolerance:
             return Maximum(point, value, root, True)
-        further = climb(objective, point, root, tolerance / 4 if definite else 0.0)
+        further = ascend(point, root, tolerance / 4 if definite else 0.0)
         if further is point:
             break
         point, (value, gradient) = further, objective(further)
@@ -57,13 +66,17 @@ def maximise(
 
 
 def climb(
-    objective: Objective, point: np.ndarray, root: np.ndarray, tolerance: float
+    objective: Objective,
+    point: np.ndarray,
+    root: Any,
+    tolerance: float,
+    steps: int = _STEPS_PER_HESSIAN,
 ) -> np.ndarray:
     """Return a higher point, after some BFGS steps that start from the curvature of `root`."""
     value, gradient = objective(point)
     slope = gradient @ root
     history: list[tuple[np.ndarray, np.ndarray]] = []
-    for _ in range(_STEPS_PER_HESSIAN):
+    for _ in range(steps):
         step = _direction(slope, history)
         if not step @ slope > tolerance**2:
             break

@@ -49,6 +49,7 @@ def _improved(
     pairs = {m: _score(formula, formula.parameters[m], values) for m in free.members(name)}
     score, information = (free.stacked(name, {m: p[i] for m, p in pairs.items()}) for i in (0, 1))
     unit = free.parameters[name].unit
+    mean: np.ndarray | float
     if variable.prior is None:
         mean, scale = x.mean(axis=-1, keepdims=True), 0.02 * unit
     else:

@@ -36,7 +36,7 @@ _LOADINGS = {
     "young": "max(mean x - x, 0) ",
 }
 # Mean frailty, from the observed cumulative hazard H and from the baseline's, I.
-_MEAN_FRAILTY = {
+_MEAN_FRAILTY: dict[type, tuple[str, str]] = {
     laws.Gamma: ("exp(-v H[t,x])", "1 / (1 + v I[t,x])"),
     laws.InverseGaussian: ("1 / (1 + v H[t,x])", "(1 + 2 v I[t,x])^(-1/2)"),
     laws.Stable: ("(1 + i v H[t,x] / (1 - i))^(1 - 1/i)", "(1 + v I[t,x] / (1 - i))^(i - 1)"),

@@ -28,3 +28,19 @@ def test_a_curved_valley_is_followed_to_its_end():
 def test_a_saddle_is_not_taken_for_a_maximum():
     maximum = maximise(lambda x: (x[0] ** 2 - x[1] ** 2, x * [2, -2]), np.zeros(2), 1e-6)
     assert not maximum.converged
+
+
+def test_curvature_by_blocks_finds_the_maximum_despite_ties_between_them():
+    rng = np.random.default_rng(1)
+    scales, mean = np.logspace(-3, 2, 12), rng.standard_normal(12)
+    precision = (0.5 * np.eye(12) + 0.5) / np.outer(scales, scales)
+
+    def objective(x):
+        return -(x - mean) @ precision @ (x - mean) / 2, -precision @ (x - mean)
+
+    blocks = [np.arange(first, 12, 3) for first in range(3)]
+    found = maximise(objective, np.zeros(12), 1e-3, blocks=blocks)
+    assert found.converged and np.abs((found.point - mean) / scales).max() < 0.01
+    for block in (np.ix_(b, b) for b in blocks):
+        covariance = (found.root @ found.root.T)[block]
+        np.testing.assert_allclose(covariance, np.linalg.inv(precision[block]), rtol=1e-3)

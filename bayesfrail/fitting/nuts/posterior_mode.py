@@ -71,7 +71,7 @@ def _refine(density: LogDensity, conditional: Maximum) -> Mode | None:
             noncentring = fit_noncentring(density, x, conditional.root)
         except (np.linalg.LinAlgError, ValueError):
             break
-        maximum = _noncentred_maximum(density, noncentring)
+        maximum = _noncentred_maximum(density, noncentring, mode)
         if not np.isfinite(maximum.value):
             break
         x = density.evaluator(noncentring)(maximum.point).x
@@ -83,18 +83,23 @@ def _refine(density: LogDensity, conditional: Maximum) -> Mode | None:
     return mode
 
 
-def _noncentred_maximum(density: LogDensity, noncentring: Noncentring) -> Maximum:
+def _noncentred_maximum(
+    density: LogDensity, noncentring: Noncentring, last: Mode | None
+) -> Maximum:
     """Return the mode of q, or that of its density averaged over the steps if the two are apart.
 
     They part where the noncentring is rough, as for faint indices that are both filtered and
     correlated. The plain mode then runs to a perfect correlation, where there is little mass.
     """
-    blocks = density.layout.populations
     plain, origin = density.objective(noncentring), np.zeros(density.layout.size)
-    maximum, scales = maximise(plain, origin, _TOLERANCE, blocks=blocks), scales_of(density)
+    if blocks := density.layout.populations:  # Hessians are dear, and the gaps are uncorrelated.
+        return maximise(
+            plain, origin, _TOLERANCE, last.maximum.root if last else None, blocks=blocks
+        )
+    maximum, scales = maximise(plain, origin, _TOLERANCE), scales_of(density)
     averaged = _over_steps(density, plain)
     if np.linalg.norm(averaged(maximum.point)[1][scales] @ maximum.root[scales]) > 1:
-        other = maximise(averaged, origin, 4 * _TOLERANCE, maximum.root, 5, blocks)
+        other = maximise(averaged, origin, 4 * _TOLERANCE, maximum.root, max_hessians=5)
         if other.converged:
             return other
     return maximum

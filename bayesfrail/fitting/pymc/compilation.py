@@ -90,7 +90,7 @@ def _compile(key: str, stages: Callable[[], tuple[Stage, Stage]], progress: bool
         say("NUMBA_DISABLE_JIT is set, so the model runs uncompiled. Unset it for faster fits.")
         first, second = stages()
         return GraphFunction(first, interpreted(*second))
-    file = Path(pytensor.config.base_compiledir, "bayesfrail", f"{key}.compiled")
+    file = _folder() / f"{key}.compiled"
     try:
         from bayesfrail.fitting.pymc import machine_code
 
@@ -117,6 +117,10 @@ def _compile(key: str, stages: Callable[[], tuple[Stage, Stage]], progress: bool
     with waiting(progress, "compiling"):
         first, second = stages()
         return GraphFunction(first, shared_by_threads(*second, "NUMBA"))
+
+
+def _folder() -> Path:
+    return Path(pytensor.config.base_compiledir, "bayesfrail")
 
 
 def _settled(varying: Sequence[Array], outputs: Sequence[Array]) -> list[Array]:

@@ -12,7 +12,7 @@ from pytensor.graph.rewriting.basic import in2out
 from pytensor.tensor.elemwise import Elemwise
 
 # PyTensor may run these one number at a time, thirty times slower than NumPy does.
-_WHOLE_ARRAYS: dict[str, Callable[..., Any]] = {
+_WHOLE_ARRAYS: dict[str, Any] = {
     "Add": lambda *terms: reduce(np.add, terms),
     "Mul": lambda *factors: reduce(np.multiply, factors),
     "Cast": lambda values: values.copy(),

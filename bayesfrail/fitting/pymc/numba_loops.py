@@ -31,7 +31,7 @@ def elementwise(node: Any) -> Any:
         inputs = [get_scalar_type(array.dtype)() for array in node.inputs]
         outputs = op.make_node(*inputs).outputs
 
-    before, body, lengths = [], [], dict[int, str]()
+    before, body, lengths = list[str](), list[str](), dict[int, str]()
     for n, array in enumerate(node.inputs):
         spans = [axis for axis in axes if not array.type.broadcastable[axis]]
         for axis in spans:
@@ -41,7 +41,7 @@ def elementwise(node: Any) -> Any:
         place = "".join(f"i{axis}, " if axis in spans else "0, " for axis in axes)
         (body if spans else before).append(f"s{n} = a{n}[({place})]")
 
-    names, others = {scalar: f"s{n}" for n, scalar in enumerate(inputs)}, []
+    names, others = {scalar: f"s{n}" for n, scalar in enumerate(inputs)}, list[Any]()
 
     def name(scalar: Any) -> str:
         if isinstance(scalar, Constant):

@@ -23,7 +23,7 @@ _NARROWER_THAN_PRIOR = 5.0
 _NO_SHIFT = 1e-8
 
 
-class Standardised(transforms.Transform):
+class Standardised(pm.distributions.transforms.Transform):
     """Standardises a variable by its normal prior and a normal approximation to its likelihood.
 
     The prior's scale is the current one. So the steps of an index are centred where the data

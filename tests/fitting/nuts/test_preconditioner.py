@@ -64,3 +64,19 @@ def test_a_soft_log_keeps_the_density_of_a_skewed_coordinate():
         preconditioner.centre[0] + preconditioner.extended(line) @ preconditioner.root[0]
     )
     assert np.average([values, values**2], 1, weights) == pytest.approx([1, 2], rel=1e-3)
+
+
+def test_blocks_of_unequal_size_make_their_normal_a_standard_one():
+    from bayesfrail.fitting.nuts.preconditioner import ByPopulation
+
+    rng, blocks = np.random.default_rng(0), [np.array([0, 3, 4]), np.array([1, 2])]
+    root, mean, z = np.zeros((5, 5)), rng.normal(size=5), rng.normal(size=5)
+    for block in blocks:
+        root[np.ix_(block, block)] = rng.normal(size=(len(block),) * 2) + 3 * np.eye(len(block))
+
+    def normal(_, q, __):
+        standard = np.linalg.solve(root, q - mean)
+        return [np.r_[-standard @ standard / 2, -np.linalg.solve(root.T, standard), q]]
+
+    value, gradient = ByPopulation(Maximum(mean, 0.0, root, True), blocks).log_density(normal, z)
+    np.testing.assert_allclose(np.r_[value, gradient], np.r_[-z @ z / 2, -z], rtol=1e-4)

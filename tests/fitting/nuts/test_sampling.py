@@ -65,31 +65,10 @@ def test_a_pension_fund_with_many_zero_cells(hmd, model):
 
 
 def long_plain_run(model, data):
-    """Sample the model's own density with `pm.sample`, and none of our sampler's coordinates.
-
-    With few deaths, the steps of k and their volatility form a funnel in which a chain can stick.
-    Sampling the steps in units of the volatility removes it. Chains start about the crude rates.
-    """
+    """Sample `to_pymc` with `pm.sample`, and none of our own sampler's coordinates."""
     import pymc as pm
-    import pytensor.tensor as pt
-    from pymc.model.transform.conditioning import change_value_transforms
 
-    class NonCentred(pm.distributions.transforms.Transform):
-        name = "noncentred"
-
-        def forward(self, value, *inputs):
-            *_, mean, scale = inputs
-            return (value - mean) / scale
-
-        def backward(self, value, *inputs):
-            *_, mean, scale = inputs
-            return mean + scale * value
-
-        def log_jac_det(self, value, *inputs):
-            return pt.log(inputs[-1]) + pt.zeros_like(value)
-
-    with change_value_transforms(model.to_pymc(data), {"k_steps": NonCentred()}) as graph:
-        graph.set_initval(graph["a"], np.log(data.rates.mean("year").values))
+    with model.to_pymc(data):
         return pm.sample(
             2500,
             tune=1000,

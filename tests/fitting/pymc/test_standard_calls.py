@@ -113,7 +113,7 @@ def test_an_intervention_reaches_the_rates(data):
     np.testing.assert_allclose(drawn["prior"]["rate"], np.exp(-3))
 
 
-@pytest.mark.parametrize("name", ["lee-carter-gamma", "m7"])
+@pytest.mark.parametrize("name", ["lee-carter-gamma", pytest.param("m7", marks=pytest.mark.slow)])
 def test_the_start_is_near_the_mode_and_the_transforms_keep_the_density(data, name):
     import pymc as pm
 
