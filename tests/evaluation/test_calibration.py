@@ -35,7 +35,7 @@ def test_simulated_deaths_follow_the_likelihood_of_those_deaths(selection):
     rng = Recording(np.random.PCG64(0))
     deaths = calibration_data.simulate_deaths(RateFormula(model, data), values, rng)
     simulated = RateFormula(model, data.with_deaths(deaths[0]))
-    wanted = simulated.exposure * simulated.parts(values).rate
+    wanted = simulated.observation.exposure * simulated.parts(values).rate
     np.testing.assert_allclose(np.concatenate(seen, axis=-1), wanted, rtol=1e-10)
 
 
