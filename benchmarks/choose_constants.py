@@ -8,7 +8,9 @@ to constants_by_country.json, which panel.py reads. Under "all" is the choice of
 together, which the preset rounds.
 
 The loss is the mean over the three bands of years of the CRPS (counted twice), the CRPS at 85 and
-over, and the CRPS of e60, each as a share of its target. Fits are by maximum likelihood.
+over, and the CRPS of e60, each as a share of its target. The CRPS hardly minds intervals that are a
+little narrow, so a coverage at the edge of its target adds as much as 3% of one CRPS. Fits are by
+maximum likelihood.
 """
 
 import json
@@ -34,6 +36,7 @@ TRIED = {
     "sex_catch_up": (0.0, 0.2, 0.4),
 }
 WEIGHTS = {"CRPS": 2, "CRPS 85+": 1, "e60 CRPS": 1}
+SLACK = {"coverage": 0.03, "e60 coverage": 0.05}
 PATHS = 125
 
 
@@ -64,11 +67,13 @@ def try_case(job: tuple[Case, Path]) -> pd.DataFrame:
 
 def choose(scores: pd.DataFrame) -> dict[str, float]:
     """Return the best value of each constant, within the range tried."""
-    means = scores.groupby(["constant", "value", "years"], observed=True)[[*WEIGHTS]].mean()
+    means = scores.groupby(["constant", "value", "years"], observed=True)[[*WEIGHTS, *SLACK]].mean()
     loss = sum(
         weight * (means[score].unstack() / TARGETS["long"][score][1]).mean(axis=1)
         for score, weight in WEIGHTS.items()
     )
+    for score, slack in SLACK.items():
+        loss += 0.03 * (((means[score].unstack() - 0.9) / slack) ** 2).mean(axis=1)
     chosen = {}
     for name, values in TRIED.items():
         between = np.linspace(values[0], values[-1], 41)

@@ -68,7 +68,7 @@ def parts(model: bf.Model) -> dict[str, bf.Model]:
 def run_case(job: tuple[Case, argparse.Namespace]) -> pd.DataFrame:
     """Return the scores of each model in one case."""
     case, options = job
-    past, actual = case.data(options.world)
+    past, actual = case.data(options.data or options.world)
     country = PARTS_OF.get(case.country, case.country)
     best = recommended(options.world, country, json.loads(CONSTANTS.read_text()).get(country, {}))
     settings = {"seed": case.seed(options.seed), "cores": job_cores(), "progress": False}
@@ -90,7 +90,7 @@ def run_case(job: tuple[Case, argparse.Namespace]) -> pd.DataFrame:
 def run_li_lee(job: tuple[list[Case], argparse.Namespace]) -> pd.DataFrame:
     """Fit the cases of one sex and origin together, on the years that all of them have."""
     group, options = job
-    pasts, actuals = zip(*(case.data(options.world) for case in group), strict=True)
+    pasts, actuals = zip(*(case.data(options.data or options.world) for case in group), strict=True)
     together = bf.MortalityData.combine({c.country: p for c, p in zip(group, pasts, strict=True)})
     model = bf.preset("li-lee", jump_off="observed")
     fit = bf.fit(model, together, "mle", seed=options.seed, progress=False)
@@ -148,6 +148,7 @@ def main() -> int:
     parser.add_argument("world", type=Path)
     parser.add_argument("--panel", default="long", choices=TARGETS)
     parser.add_argument("--country", nargs="+", default=[], help="HMD codes; default: the panel's")
+    parser.add_argument("--data", type=Path, help="a file or folder with those countries")
     parser.add_argument("--rival", action="store_true", help=f"score {RIVAL} too")
     parser.add_argument("--parts", action="store_true", help="and parts and peers, by mle")
     parser.add_argument("--method", default="nuts", choices=("nuts", "map", "mle"))
@@ -157,7 +158,7 @@ def main() -> int:
     parser.add_argument("--csv", type=Path, help="write every case's scores to this file")
     options = parser.parse_args()
     warnings.simplefilter("ignore", bf.BayesfrailWarning)
-    cases = panel(options.panel, options.world, tuple(options.country))
+    cases = panel(options.panel, options.data or options.world, tuple(options.country))
     work = [(run_case, {case: (case, options) for case in cases})]
     if options.parts:
         groups: dict[tuple, list[Case]] = {}

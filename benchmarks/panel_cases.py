@@ -32,7 +32,8 @@ class Case(NamedTuple):
 
     def data(self, folder: Path) -> tuple[bf.MortalityData, bf.MortalityData]:
         """Return the years to fit, and those to score."""
-        whole = population(folder, self.country, self.sex).select(ages=self.ages)
+        whole = population(folder, self.country, self.sex)
+        whole = whole.select(ages=(self.ages[0], min(self.ages[1], whole.ages[-1])))
         first = max(whole.years[0], self.origin - self.window + 1)
         later = (self.origin + 1, min(whole.years[-1], self.origin + self.horizon))
         return whole.select(years=(first, self.origin)), whole.select(years=later)

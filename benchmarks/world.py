@@ -21,10 +21,16 @@ CREDIT = (
 
 @cache
 def population(folder: Path, country: str, sex: str, last: int = LAST_YEAR) -> bf.MortalityData:
-    """Return one population from 1950, or its first year, to `last`, or its last."""
-    files = (folder / f"{country}.{kind}_1x1.txt" for kind in ("Deaths", "Exposures"))
+    """Return one population from 1950, or its first year, to `last`, or its last.
+
+    `folder` may also be one file that holds several populations.
+    """
+    files = [folder / f"{country}.{kind}_1x1.txt" for kind in ("Deaths", "Exposures")]
     with warnings.catch_warnings(action="ignore", category=bf.DataWarning):
-        data = bf.read(*files, sex=sex)
+        if folder.is_file():
+            data = bf.read(folder, population=country, sex=sex)
+        else:
+            data = bf.read(*files, sex=sex)
     return data.select(years=(max(FIRST_YEAR, data.years[0]), min(last, data.years[-1])))
 
 

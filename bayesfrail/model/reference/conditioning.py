@@ -19,7 +19,7 @@ from bayesfrail.model.reference.settings import Spread
 from bayesfrail.model.reference.state_space import SpreadSpace
 
 _SMOOTHING_YEARS = 2.0
-_RAMP = 20
+_BLENDED_AGES = 20
 
 
 class Position(NamedTuple):
@@ -119,9 +119,8 @@ class ConditionedSpread:
             theirs = space.filter(spreads, np.where(ages < first, np.inf, variances))[0][-1]
             shift = self._cohorts_and_trend(theirs) - np.array([cohorts, trend])
             shift = shift[:, np.maximum(ages, first) - ages[0]]
-            cohorts, trend = [cohorts, trend] + shift * np.interp(
-                ages, [first - _RAMP, first], [0, 1]
-            )
+            share = np.interp(ages, [first - _BLENDED_AGES, first], [0, 1])
+            cohorts, trend = [cohorts, trend] + share * shift
         spread, gap, share = space.read(states[-1]), np.zeros(len(ages)), 0.0
         if comparable.any():
             gap[comparable] = smoother(comparable.sum(), _SMOOTHING_YEARS) @ spread[comparable]

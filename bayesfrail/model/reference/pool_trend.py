@@ -25,6 +25,7 @@ POOL = Spread(
     birth_year=0.002,
     trend=0.003,
     age_gradient=4.0,
+    trend_half_life=10.0,
     passing=0.012,
     scatter=0.005,
     shared_level=0.01,

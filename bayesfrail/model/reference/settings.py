@@ -49,24 +49,24 @@ class Spread(Misfit):
     """
 
     _: KW_ONLY
-    level: Setting = 0.009
+    level: Setting = 0.011
     cohort: Setting = 0.008
     birth_year: Setting = 0.015
     trend: Setting = 0.007
     passing: Setting = priors.LogNormal(-4.5, 0.5)
     scatter: Setting = priors.LogNormal(-4.5, 0.5)
-    age_gradient: Setting = 5.0
+    age_gradient: Setting = 8.0
     length: float = 15.0
     half_life: float = 60.0
-    trend_half_life: float = 10.0
+    trend_half_life: float = 12.0
     shared_level: float = 0.006
     shared_trend: float = 0.005
     volatility: Setting = priors.LogNormal(0.2, 0.7)
-    trend_renewal: float = 0.75
+    trend_renewal: float = 0.7
     long_term_error: float = 0.002
-    long_term_age_error: float = 0.0025
-    catch_up: float = 0.8
-    shape_catch_up: float = 0.4
+    long_term_age_error: float = 0.0015
+    catch_up: float = 0.75
+    shape_catch_up: float = 0.35
     sex_catch_up: float = 0.2
     catch_up_error: float = 0.4
 
