@@ -64,8 +64,8 @@ class ReferenceResult(NamedTuple):
     @classmethod
     def from_dataset(cls, saved: xr.Dataset) -> "ReferenceResult":
         """Return the result that `to_dataset` gave."""
-        numbers = {name: saved[name].item() for name in cls._fields[-3:]}
-        return cls(**{name: saved[name] for name in cls._fields} | numbers)
+        values: dict[str, Any] = {name: saved[name] for name in cls._fields}
+        return cls(**values | {name: saved[name].item() for name in cls._fields[-3:]})
 
 
 class ShocksResult(NamedTuple):

@@ -32,6 +32,9 @@ class Record(NamedTuple):
 
 
 RECORDS = {
+    "recommended": Record(
+        "16 national populations", {(1, 10): 0.93, (11, 20): 0.91, (21, 40): 0.93}
+    ),
     "lee-carter-misfit": Record(
         "16 national populations", {(1, 10): 0.86, (11, 20): 0.74, (21, 40): 0.64}
     ),

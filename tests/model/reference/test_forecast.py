@@ -19,6 +19,12 @@ def test_a_population_like_its_pool_follows_the_true_future(fit, simulated):
     assert np.abs(np.log(forecast.central / truth)).max() < 0.06
 
 
+def test_without_frailty_every_age_takes_the_long_term_rate(simulated, fitted):
+    forecast = bf.forecast(fitted(simulated(years=(1995, 2010)), frailty=None), 5, samples=3)
+    long_term = forecast.long_term_improvement
+    np.testing.assert_allclose(long_term["improvement"], float(long_term["rate"]))
+
+
 def test_an_own_trend_holds_at_first_and_fades_into_the_pools(simulated, fitted):
     stalled = fitted(simulated(years=(1985, 2010), rate=0.0, level=-0.2))
     falls = -np.log(bf.forecast(stalled, 80, samples=1).central.sel(age=60)).diff("year")
