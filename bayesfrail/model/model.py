@@ -18,9 +18,9 @@ from bayesfrail.model.baselines.logistic import Logistic
 from bayesfrail.model.component import Component, added, from_table, require_type
 from bayesfrail.model.count_families import Binomial, Counts, Poisson
 from bayesfrail.model.forecast_skill import ForecastSkill
-from bayesfrail.model.formula import formula_and_priors
 from bayesfrail.model.frailty import Frailty
 from bayesfrail.model.misfit.settings import Misfit
+from bayesfrail.model.printed_formula import formula_and_priors
 from bayesfrail.model.reference.reference import Reference
 from bayesfrail.model.reference.settings import Spread
 from bayesfrail.model.selection import SELECTIONS

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesfrail.model.reference.baseline_scale import BaselineScale
-from bayesfrail.model.reference.pooling import Curves, spline_basis
 from bayesfrail.model.reference.settings import Spread
+from bayesfrail.model.reference.smooth_curves import Curves, spline_basis
 from bayesfrail.model.reference.state_space import SpreadSpace
 
 RECENT_YEARS = 30

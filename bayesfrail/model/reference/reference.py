@@ -19,7 +19,7 @@ from bayesfrail.files import PathLike
 from bayesfrail.model.component import Component, require_type
 from bayesfrail.model.frailty import Gamma
 from bayesfrail.model.parameters import check_setting
-from bayesfrail.model.reference import pooling
+from bayesfrail.model.reference import smooth_curves
 from bayesfrail.model.reference.baseline_scale import BaselineScale
 from bayesfrail.model.reference.pool_trend import FEWEST_YEARS, LongTerm, PoolTrend, pool_trends
 from bayesfrail.model.reference.settings import Spread
@@ -64,7 +64,7 @@ class Reference(Component):
             require_choice("built-in reference", self.name, (BUILT_IN,), ModelError)
             return
         try:
-            shape = (3, len(self.years), pooling.spline_basis(*self.ages).shape[1])  # type: ignore
+            shape = (3, len(self.years), smooth_curves.spline_basis(*self.ages).shape[1])  # type: ignore
             sound = all(np.shape(c) == shape and np.isfinite(c).all() for c in self.curves.values())
             sound &= (np.diff(self.years) > 0).all() and len(self.curves) > 0  # type: ignore
             sound &= len(self.curves) == 1 or set(self.curves) == {"female", "male"}
@@ -111,14 +111,16 @@ class Reference(Component):
                 f"Some of the populations have one sex, and others both or none: {labels}. Give "
                 "all of them by sex, or all with the sexes together."
             )
-        covered = (set().union(*map(pooling.years_with_data, some)) for some in by_sex.values())
+        covered = (
+            set().union(*map(smooth_curves.years_with_data, some)) for some in by_sex.values()
+        )
         years = sorted(set.intersection(*covered) - set(shock_years))
         if len(years) < FEWEST_YEARS:
             raise DataError(
                 f"A reference needs {FEWEST_YEARS} years to show a long-term rate, and these "
                 f"populations give {len(years)}. Add years, or use the built-in reference."
             )
-        curves = {sex: np.stack(pooling.pool(by_sex[sex], years)) for sex in sorted(by_sex)}
+        curves = {sex: np.stack(smooth_curves.pool(by_sex[sex], years)) for sex in sorted(by_sex)}
         names = tuple(data.label for data in members)
         ages = (first, last)
         return cls(name, credit=credit, members=names, years=tuple(years), ages=ages, curves=curves)
@@ -170,7 +172,7 @@ class Reference(Component):
         """Write one NetCDF file, whole or not at all, that `bf.load` opens."""
         curves, years, ages = self._arrays
         whole, dims = self.contents, ("sex", "curve", "year", "coefficient")
-        labels = {"sex": [*curves], "curve": [*pooling.Curves._fields], "year": years}
+        labels = {"sex": [*curves], "curve": [*smooth_curves.Curves._fields], "year": years}
         group = xr.Dataset(
             {"coefficients": (dims, np.array([*curves.values()]))},
             labels | {"age": ages, "member": [*(whole.members or ())]},
@@ -219,9 +221,9 @@ class Reference(Component):
         return html_table(f"Reference {self.name}", self.describe())
 
     @cached_property
-    def _arrays(self) -> tuple[dict[str, pooling.Curves], np.ndarray, np.ndarray]:
+    def _arrays(self) -> tuple[dict[str, smooth_curves.Curves], np.ndarray, np.ndarray]:
         whole: Any = self.contents
-        curves = {sex: pooling.Curves(*np.array(rows)) for sex, rows in whole.curves.items()}
+        curves = {sex: smooth_curves.Curves(*np.array(rows)) for sex, rows in whole.curves.items()}
         return curves, np.array(whole.years), np.arange(whole.ages[0], whole.ages[1] + 1)
 
 

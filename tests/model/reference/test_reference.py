@@ -5,13 +5,13 @@ import pytest
 from scipy.interpolate import BSpline
 
 import bayesfrail as bf
-from bayesfrail.model.reference import pooling
+from bayesfrail.model.reference import smooth_curves
 
 
 def test_the_splines_are_scipys():
     knots = np.array([60] * 4 + [65, 70, 75, 80, 85] + [90] * 4, float)
     theirs = BSpline.design_matrix(np.arange(60.0, 91), knots, 3).toarray()
-    np.testing.assert_allclose(pooling.spline_basis(60, 90), theirs, atol=1e-8)
+    np.testing.assert_allclose(smooth_curves.spline_basis(60, 90), theirs, atol=1e-8)
 
 
 def test_a_known_trend_and_level_are_recovered(pool, simulated):
@@ -59,7 +59,7 @@ def test_it_is_saved_like_a_fit_and_travels_in_a_model_file(pool, tmp_path):
 
 def test_the_built_in_reference_is_small_credited_and_what_its_members_give(shared):
     built_in = bf.Reference()
-    assert Path(pooling.__file__).with_name(f"{built_in.name}.nc").stat().st_size < 1e6
+    assert Path(smooth_curves.__file__).with_name(f"{built_in.name}.nc").stat().st_size < 1e6
     assert "Human Mortality Database" in built_in.contents.credit
     # An independent pool: crude rates of the twelve countries, weighted by the root of their size.
     codes = ["USA", "GBR_NP", "AUS", "FRATNP", "NOR", "SWE", "NLD", "JPN", "CAN", "DEUTW"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesfrail as bf
-from bayesfrail.model.formula import _MEAN_FRAILTY
+from bayesfrail.model.printed_formula import _MEAN_FRAILTY
 
 
 def priors_shown(model):
