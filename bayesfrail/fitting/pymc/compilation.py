@@ -69,12 +69,15 @@ class GraphFunction:
 
     def __init__(self, first: Stage, call: Callable[..., Any]) -> None:
         self._names = [known.name for known in first.inputs]
+        self._dtypes = [settled.dtype for settled in first.outputs]
         self._prepare, self._call = interpreted(*first), call
 
     def bind(self, known: Mapping[str, Any]) -> Callable[..., Any]:
         """Return the function of the varying inputs, which must be C-ordered float arrays."""
         settled = self._prepare(*(np.asarray(known[name]) for name in self._names))
-        return partial(self._call, *(np.array(array, order="C") for array in settled))
+        # PyMC 5 declares whole numbers narrower than NumPy makes them, and Numba converts nothing.
+        typed = zip(settled, self._dtypes, strict=True)
+        return partial(self._call, *(np.array(array, dtype, order="C") for array, dtype in typed))
 
 
 def compiled(key: str, stages: Callable[[], tuple[Stage, Stage]], progress: bool) -> GraphFunction:
