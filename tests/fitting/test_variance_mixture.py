@@ -67,5 +67,5 @@ def test_recommended_on_a_pension_fund(hmd, tmp_path):
     assert forecast.rates.equals(bf.forecast(fit, 50, samples=400).rates)
     assert len(np.unique(forecast.paths.draws["frailty_variance"])) == len(nodes)
     start = forecast.life_expectancy(65).sel(year=2020).quantile([0.005, 0.995]).values
-    truth = bf.actuarial.life_table.period_life_expectancy(whole.rates.sel(year=2019), 65).item()
+    truth = bf.LifeTables(whole).life_expectancy(65, years=2019).item()
     assert start[0] < truth < start[1] < start[0] + 4

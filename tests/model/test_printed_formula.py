@@ -8,7 +8,7 @@ from bayesfrail.model.printed_formula import _MEAN_FRAILTY
 
 
 def priors_shown(model):
-    lines = str(model).partition("\nPriors\n")[2].splitlines()
+    lines = str(model).partition("\nPriors\n")[2].partition("\nForecast")[0].splitlines()
     return dict(re.split(r"\s{2,}", line.strip(), maxsplit=1) for line in lines)
 
 

@@ -66,8 +66,9 @@ def test_the_true_model_is_calibrated(data):
     )
 
 
+@pytest.mark.parametrize("model", ["recommended", "lee-carter-misfit"])
 @pytest.mark.parametrize("method", ["mle", pytest.param("nuts", marks=pytest.mark.slow)])
-def test_nothing_after_the_origin_reaches_the_forecast(data, method):
+def test_nothing_after_the_origin_reaches_the_forecast(data, model, method):
     def run(deaths, exposure, year=2000):
         later = (data.years > year)[:, None]
         corrupt = bf.MortalityData.from_arrays(
@@ -76,7 +77,7 @@ def test_nothing_after_the_origin_reaches_the_forecast(data, method):
             years=data.years,
             ages=data.ages,
         )
-        return bf.backtest("recommended", corrupt, origins=2000, **QUICK | {"method": method})
+        return bf.backtest(model, corrupt, origins=2000, **QUICK | {"method": method})
 
     noise = np.random.default_rng(0).uniform(1, 5, data.deaths.shape)
     clean, other_deaths, other_lives = run(1, 1), run(noise, 1), run(1, noise)
@@ -85,9 +86,11 @@ def test_nothing_after_the_origin_reaches_the_forecast(data, method):
         assert corrupt.table["central"].equals(clean.table["central"])
         assert corrupt.table["crps"].mean() > 5 * clean.table["crps"].mean()
     assert other_deaths.table[["lower", "upper"]].equals(clean.table[["lower", "upper"]])
-    # The test can fail: a change to the origin's own year does reach the variance.
+    # The test can fail: a change to the origin's own year does reach the forecast.
     leak = run(1 + (noise - 3) / 50, 1, year=1999)
-    assert leak.fits["frailty_variance"][0] != clean.fits["frailty_variance"][0]
+    assert not leak.table["central"].equals(clean.table["central"])
+    if model == "lee-carter-misfit":  # It alone weighs the variance by its own back-tests.
+        assert leak.fits["frailty_variance"][0] != clean.fits["frailty_variance"][0]
 
 
 def test_a_models_scores_depend_on_neither_the_executor_nor_the_other_models(data, result):
