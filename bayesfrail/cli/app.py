@@ -21,6 +21,7 @@ from bayesfrail.cli.flag_groups import expand_groups
 from bayesfrail.cli.forecast import forecast, report
 from bayesfrail.cli.inspect import inspect
 from bayesfrail.cli.models import models
+from bayesfrail.cli.process_settings import tune_process
 from bayesfrail.cli.reference import reference
 from bayesfrail.cli.reproduce import reproduce
 from bayesfrail.cli.run import run
@@ -89,9 +90,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     interrupt.watch()
-    # PyMC and pandas make about a million lasting objects. Searching them for cycles again and
-    # again, and once more on the way out, would take a tenth of a run.
-    gc.set_threshold(100_000)
+    tune_process()
     try:
         app(prog_name="bayesfrail")
     except Exception as error:
@@ -104,4 +103,4 @@ def main() -> None:
         )
         sys.exit(_EXIT_UNEXPECTED)
     finally:
-        gc.freeze()
+        gc.freeze()  # This skips the last search for cycles, on the way out.

@@ -121,11 +121,12 @@ def fit_formula(
             )
         of_shocks, results["shocks"] = shock_notices.findings(formula)
         of_reference: list[Notice] = []
+        projection = None
         if formula.model.misfit is not None or formula.model.reference is not None:
             projection = choose_projection(formula, draws, rates, misfit and misfit.scales)  # type: ignore[arg-type]
             of_reference, results["reference"] = reference_notices.findings(projection)
-        if formula.model.misfit is not None:
-            results["misfit"] = misfit or _misfit(projection, rates)
+            if formula.model.misfit is not None:
+                results["misfit"] = misfit or _misfit(projection, rates)
     notices = [
         *of_shocks,
         *of_reference,
@@ -133,7 +134,7 @@ def fit_formula(
         *unused_priors.notices(formula.model, options),
     ]
     priors = "none" if options.method == "mle" else options.priors
-    return Fit(
+    result = Fit(
         model=formula.model,
         data=formula.data,
         history=formula.history,
@@ -143,8 +144,11 @@ def fit_formula(
         diagnostics=_checks(formula, found, rates, notices),
         sample_stats=sample_stats,
         settings={"priors": priors, **found.settings},
-        extras=Findings({name: result for name, result in results.items() if result is not None}),
+        extras=Findings({name: part for name, part in results.items() if part is not None}),
     )
+    if projection is not None:  # The fit would work out the very same on first use.
+        vars(result)["projection"] = projection
+    return result
 
 
 def _misfit(projection: Projection, rates: np.ndarray) -> MisfitResult:
