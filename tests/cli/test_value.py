@@ -102,3 +102,14 @@ def test_missing_parts_are_named(folder, words, message):
     result = value(folder, *words)
     assert result.exit_code == 1
     assert re.search(message, result.output)
+
+
+@pytest.mark.compiles
+def test_without_files_a_simulated_scheme_is_valued(tmp_path):
+    result = value(tmp_path, "--samples", "500")
+    assert result.exit_code == 0, result.output
+    assert "simulated" in result.output.lower()
+    assert "simulated" in (tmp_path / "out" / "valuation.html").read_text(encoding="utf-8").lower()
+    sheet = pd.read_excel(tmp_path / "out" / "valuation.xlsx", "Liability", engine="openpyxl")
+    best, low, high = sheet["value"][:3]
+    assert 0 < low < best < high
