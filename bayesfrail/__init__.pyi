@@ -47,7 +47,7 @@ from .fitting.from_pymc import from_pymc as from_pymc
 from .fitting.result import Fit as Fit
 from .forecasting.capital import Capital as Capital, one_year_capital as one_year_capital
 from .forecasting.forecast import forecast as forecast
-from .forecasting.loading import load as load
+from .forecasting.load_saved import load as load
 from .forecasting.result import Forecast as Forecast
 from .model import priors as priors
 from .model.baselines.age_period_cohort import AgePeriodCohort as AgePeriodCohort

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayesfrail.batching.jobs import Job
 from bayesfrail.data.mortality_data import MortalityData
-from bayesfrail.forecasting.loading import load
+from bayesfrail.forecasting.load_saved import load
 from bayesfrail.valuation.interest import as_curve
 
 _DESCRIPTIONS = ("label", "sources", "notes")

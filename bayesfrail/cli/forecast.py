@@ -129,7 +129,7 @@ def write_results(
     summary: "Summary", folder: "ResultsFolder", image: "ImageProcess", command: str, *, paths: bool
 ) -> None:
     """Write every file of a forecast, with its sample `paths` if asked, and print the summary."""
-    from bayesfrail.report.figures import fan_chart
+    from bayesfrail.report.captioned_charts import fan_chart
 
     image.begin(fan_chart(summary))
     folder.tables(summary, command=command)

@@ -20,8 +20,8 @@ from bayesfrail.report import (
     provenance,
     trust_checks,
 )
+from bayesfrail.report.captioned_charts import MOST_POPULATIONS, pictures
 from bayesfrail.report.earlier_forecast import earlier_forecast
-from bayesfrail.report.figures import MOST_POPULATIONS, pictures
 from bayesfrail.report.html_page import write_page
 from bayesfrail.report.reference_words import reference_used
 from bayesfrail.report.sensitivities import sensitivities

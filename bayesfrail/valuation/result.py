@@ -11,7 +11,7 @@ import xarray as xr
 from bayesfrail.display import html_table, text_table
 from bayesfrail.valuation.annuities import Payments
 from bayesfrail.valuation.cash_flows import RunOff
-from bayesfrail.valuation.chance import chance_variance
+from bayesfrail.valuation.chance_of_deaths import chance_variance
 from bayesfrail.valuation.interest import YieldCurve
 from bayesfrail.valuation.life_table import Convention
 from bayesfrail.valuation.path_blocks import PathBlocks

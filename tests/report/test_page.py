@@ -6,8 +6,8 @@ import pytest
 from playwright.sync_api import Error, sync_playwright
 
 import bayesfrail as bf
+from bayesfrail.report.captioned_charts import fan_chart
 from bayesfrail.report.charts import on_axes
-from bayesfrail.report.figures import fan_chart
 from bayesfrail.report.image_process import ImageProcess
 
 JARGON = r"shock|R-hat|posterior|prior|misfit|drift|likelihood|NUTS|frailty|dispersion|--|_"

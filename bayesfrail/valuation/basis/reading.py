@@ -17,14 +17,14 @@ from bayesfrail.errors import ArgumentError, DataError, DataWarning, require_cho
 from bayesfrail.limits import whole_number
 from bayesfrail.valuation.basis import spreadsheets, xtbml
 from bayesfrail.valuation.basis.base_table import HOLDS, BaseTable
-from bayesfrail.valuation.basis.found_table import (
+from bayesfrail.valuation.basis.scale import ImprovementScale
+from bayesfrail.valuation.basis.tables_in_file import (
     FoundTable,
     as_matrix,
     check_complete,
     choose,
     listing,
 )
-from bayesfrail.valuation.basis.scale import ImprovementScale
 
 _SEXES = ("male", "female", "total")
 

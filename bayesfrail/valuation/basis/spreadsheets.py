@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from bayesfrail.data.readers import ages_and_years, headings, number_formats, vocabulary
 from bayesfrail.data.readers.sheet import Rows, Sheet, each
 from bayesfrail.errors import DataError
-from bayesfrail.valuation.basis.found_table import CENTRAL_RATES, FoundTable
+from bayesfrail.valuation.basis.tables_in_file import CENTRAL_RATES, FoundTable
 
 _KEYS = {
     **dict.fromkeys(("age", "ages", "x", "agex", "attainedage", "exactage", "ageyear"), "age"),

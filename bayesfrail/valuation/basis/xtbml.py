@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesfrail.data.readers import headings, vocabulary
 from bayesfrail.errors import DataError, LimitError
-from bayesfrail.valuation.basis.found_table import CENTRAL_RATES, FoundTable
+from bayesfrail.valuation.basis.tables_in_file import CENTRAL_RATES, FoundTable
 
 MAX_BYTES = 16 * 2**20
 """The size of one file. The Society's largest are a twentieth of this."""
