@@ -35,9 +35,10 @@ def findings(formula: RateFormula) -> tuple[list[Notice], ShocksResult | None]:
         notices.append(_pandemic(sorted(pandemic), pandemic <= set(left_out)))
     if found := sorted(set(left_out) - named - pandemic):
         notices.append(_found(found, last))
-    notices += _after_pandemic(formula)
-    notices += _weights(formula)
-    notices += _last_year(formula, last)
+    after = _after_pandemic(formula)
+    notices += [*after, *_weights(formula)]
+    if not (after and last > PANDEMIC_YEARS[-1] and last in find_shocks(data)):
+        notices += _last_year(formula, last)
     if not left_out:
         return notices, None
     return notices, ShocksResult(
@@ -94,7 +95,7 @@ def _after_pandemic(formula: RateFormula) -> list[Notice]:
     if not rises:
         return []
     run = f"{min(years)}-{max(years)}" if len(years) > 1 else str(max(years))
-    if max(years) in formula.shock_years:
+    if left_out := max(years) in formula.shock_years:
         use = "The forecast takes that to be gone at once. To let it fade, give"
     else:
         use = (
@@ -106,7 +107,7 @@ def _after_pandemic(formula: RateFormula) -> list[Notice]:
         f"of the ten years before the pandemic. {use} --excess-half-life (in Python, "
         "excess_half_life= in bf.forecast)."
     )
-    return [Notice("note", message)]
+    return [Notice("note" if left_out else "shock", message)]
 
 
 def _found(years: list[int], last: int) -> Notice:
@@ -117,7 +118,8 @@ def _found(years: list[int], last: int) -> Notice:
         "shock",
         f"{message} The forecast carries on from {last} as if it had passed, which the data cannot "
         "yet confirm. To accept that, name the years (--shock-years, or model.with_shock_years). "
-        "If the rise will last, set detect to false in the model's shocks.",
+        f"If the rise will last, count the years, as in --year-weights {years[-1]}:1 (in Python, "
+        f"model.with_year_weights({{{years[-1]}: 1}})).",
     )
 
 
@@ -129,9 +131,13 @@ def _last_year(formula: RateFormula, last: int) -> list[Notice]:
         while first - 1 in rises:
             first -= 1
         run = str(last) if first == last else f"{first}-{last}"
+        in_part = (
+            formula.model.spread and formula.year_weights[:, last - formula.grid.years[0]].max() < 1
+        )
         message = (
             f"{last} looks like a shock: mortality is {np.expm1(rises[last]):.0%} above its "
-            "earlier course, and the forecast carries that on for ever. End the window in "
+            f"earlier course, and the forecast carries {'part of ' if in_part else ''}that on for "
+            "ever. End the window in "
             f"{first - 1}, or leave the shock out with --shock-years {run} (in Python, "
             f"model.with_shock_years({list(range(first, last + 1))}))."
         )

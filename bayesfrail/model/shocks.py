@@ -41,6 +41,7 @@ class Shocks(Component):
             `{"male": {2020: 0}}`. A weight of 0 makes a shock year. A weight overrides `years` and
             `detect` for its year, and `pandemic` too.
         pandemic: Whether to leave out 2020 to 2022 in real data, or in data thinned from it.
+            `detect` then never adds to them the years that follow.
     """
 
     years: tuple[int, ...] = ()
@@ -82,7 +83,7 @@ class Shocks(Component):
 
         The years of a period all take the least of their weights.
         """
-        out = {*self.years, *(find_shocks(data) if self.detect else ())}
+        out = {*self.years, *(self._detected(data) if self.detect else ())}
         pandemic = set(bands_of(data)[0].whole(self.pandemic_years(data)))
         if len(set(data.years[_has_data(data)].tolist()) - out - pandemic) >= FEWEST_LEFT:
             out |= pandemic
@@ -97,6 +98,14 @@ class Shocks(Component):
         for own in weights:
             _require_enough_left(data, set(data.years[own == 0].tolist()))
         return weights
+
+    def _detected(self, data: MortalityData) -> set[int]:
+        found, year = set(find_shocks(data)), PANDEMIC_YEARS[-1]
+        if year in found and self.pandemic_years(data):
+            # Whether the excess lasts is the user's to say. It must not turn on a threshold.
+            while (year := year + 1) in found:
+                found.remove(year)
+        return found
 
     def years_in(self, data: MortalityData) -> tuple[int, ...]:
         """Return the years of this window that are left out in every population."""

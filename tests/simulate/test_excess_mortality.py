@@ -72,3 +72,19 @@ def test_the_excess_fades_at_its_half_life():
 @pytest.mark.parametrize(("excess", "noted"), [(0.0, False), (0.05, True)])
 def test_years_that_stay_above_the_old_trend_are_noted(excess, noted):
     assert ("2023-2024 is still 5% above" in fitted(observed(excess, 2024))[1]) == noted
+
+
+@pytest.mark.parametrize("excess", [0.05, 0.1, 0.3])
+def test_years_after_the_pandemic_count_however_high_they_stay(excess):
+    with pytest.warns(bf.ShockWarning, match="2023-2024 is still") as caught:
+        fit, _ = fitted(observed(excess, 2024))
+    assert len(caught) == 1
+    assert fit.shocks.years.tolist() == [2020, 2021, 2022]
+
+
+@pytest.mark.filterwarnings("ignore::bayesfrail.ShockWarning")
+def test_in_a_nation_a_weight_has_that_share_of_the_effect():
+    data, weights = observed(0.1, 2022, size=1e6), np.array([0, 0.01, 0.25, 0.5, 1])
+    fits = (fitted(data, MODEL.with_year_weights({2022: w}))[0] for w in weights)
+    levels = np.array([np.log(bf.forecast(fit, 1, samples=1).central).mean() for fit in fits])
+    np.testing.assert_allclose((levels - levels[0]) / (levels[-1] - levels[0]), weights, atol=0.08)

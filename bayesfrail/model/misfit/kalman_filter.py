@@ -57,8 +57,12 @@ class KalmanFilter:
         """Return the covariances of the first state, of its steps, and of one year's deviations."""
         raise NotImplementedError
 
-    def updates(self, variances: np.ndarray) -> Iterator[Update]:
-        """Yield each year's update, given the sampling variances (year, age); inf for no data."""
+    def updates(self, variances: np.ndarray, shares: np.ndarray | None = None) -> Iterator[Update]:
+        """Yield each year's update, given the sampling variances (year, age); inf for no data.
+
+        A year with one of `shares` (year,) below 1 moves the state by just that share, since the
+        whole variance of its forecast error is divided by it.
+        """
         covariance, steps, passing = self.covariances()
         spans, precision = self._years_seen(len(variances)), (1 / variances).sum(axis=0)
         for year, (variance, span) in enumerate(zip(variances, spans, strict=True)):
@@ -67,6 +71,8 @@ class KalmanFilter:
             ages = np.flatnonzero(np.isfinite(variance) & (span > 0))
             shared, years = self.read(covariance), max(span, 1)
             total = self.read(shared.T) + passing + np.diag(variance / years)
+            if shares is not None and 0 < shares[year] < 1:
+                total /= shares[year]
             if len(ages) < self.ages:
                 shared, total = shared[ages], total[np.ix_(ages, ages)]
             whitener, scale = self._whitener(total, ages, precision[ages])
@@ -110,19 +116,21 @@ class KalmanFilter:
         scale = np.concatenate(scales)
         return np.concatenate(whitened) * scale, scale
 
-    def filter(self, residuals: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def filter(
+        self, residuals: np.ndarray, variances: np.ndarray, shares: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return each year's mean state given the years to then, and the last one's covariance."""
         means = []
-        for state, _, update in self._years(residuals, variances):
+        for state, _, update in self._years(residuals, variances, shares):
             means.append(state)
             covariance = update.covariance
         return np.array(means), covariance
 
     def _years(
-        self, residuals: np.ndarray, variances: np.ndarray
+        self, residuals: np.ndarray, variances: np.ndarray, shares: np.ndarray | None = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray, Update]]:
         state = np.zeros(self.size)
-        for residual, update in zip(residuals, self.updates(variances), strict=True):
+        for residual, update in zip(residuals, self.updates(variances, shares), strict=True):
             error = update.whitener @ (residual - self.read(state))[update.ages]
             state = state + error @ update.gain
             yield state, error, update

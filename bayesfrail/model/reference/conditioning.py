@@ -20,6 +20,7 @@ from bayesfrail.model.reference.state_space import SpreadSpace
 
 _SMOOTHING_YEARS = 2.0
 _BLENDED_AGES = 20
+_MOSTLY = 0.5
 
 
 class Position(NamedTuple):
@@ -74,7 +75,13 @@ class ConditionedSpread:
             open_end=open_end,
             observation=formula.observation,
         )
-        self._spreads, self._variances = self._observed_spreads(np.nan_to_num(rates))
+        self._spreads, variances = self._observed_spreads(np.nan_to_num(rates))
+        # A quarter of a nation's deaths would still fix its level. So a year that weighs less than
+        # others is read at their weight, and then moves the spread by only its share of a step.
+        end, count = formula.observation.last_counted + 1, variances.shape[1]
+        weights = formula.observation.weights[:, end - count : end].max(axis=-1)
+        self._shares = weights / np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
+        self._variances = variances * np.where(self._shares > 0, self._shares, 1.0)[..., None]
 
     def baseline_scale(self, values: Values) -> BaselineScale:
         """Return the model's frailty at the parameters of some draws, each (sample,)."""
@@ -90,7 +97,8 @@ class ConditionedSpread:
             return self.spread.scales_with(self._given_scales)
         if self.formula.data.periods:  # They hide what passes within a year.
             return self.spread.typical_scales()
-        return estimate_scales(self.spread, self._space_at, self._spreads, self._variances)
+        in_full = _in_full(self._variances, self._shares)
+        return estimate_scales(self.spread, self._space_at, self._spreads, in_full)
 
     @cached_property
     def space(self) -> SpreadSpace:
@@ -100,7 +108,7 @@ class ConditionedSpread:
     @cached_property
     def positions(self) -> list[Position]:
         """Where each population stands."""
-        rows = zip(self.reference.pools, self._spreads, self._variances, strict=True)
+        rows = zip(self.reference.pools, self._spreads, self._variances, self._shares, strict=True)
         return [self._position(*row) for row in rows]
 
     @property
@@ -108,24 +116,27 @@ class ConditionedSpread:
         """The smoothed log rates of the last counted year, (population, age)."""
         return np.array([position.level for position in self.positions])
 
-    def _position(self, pool: PoolTrend, spreads: np.ndarray, variances: np.ndarray) -> Position:
+    def _position(
+        self, pool: PoolTrend, spreads: np.ndarray, variances: np.ndarray, shares: np.ndarray
+    ) -> Position:
         space, ages, comparable = self.space, self.formula.grid.ages, self.reference.comparable
-        states, covariance = space.filter(spreads, variances)
+        states, covariance = space.filter(spreads, variances, shares)
         cohorts, trend = self._cohorts_and_trend(states[-1])
         first = evidence.PENSION_AGES[0]
         if ages[0] < first and not evidence.judged_ages(ages)[0]:
             # Pensioners' cohort effects and trend are judged from pensioners alone, so that a
             # pension's value hardly depends on the age at which a file starts.
-            theirs = space.filter(spreads, np.where(ages < first, np.inf, variances))[0][-1]
+            theirs = space.filter(spreads, np.where(ages < first, np.inf, variances), shares)[0][-1]
             shift = self._cohorts_and_trend(theirs) - np.array([cohorts, trend])
             shift = shift[:, np.maximum(ages, first) - ages[0]]
             share = np.interp(ages, [first - _BLENDED_AGES, first], [0, 1])
             cohorts, trend = [cohorts, trend] + share * shift
+        in_full = _in_full(variances, shares)
         spread, gap, share = space.read(states[-1]), np.zeros(len(ages)), 0.0
         if comparable.any():
             gap[comparable] = smoother(comparable.sum(), _SMOOTHING_YEARS) @ spread[comparable]
             gap = np.interp(ages, ages[comparable], gap[comparable])
-            share = evidence.catch_up(self.spread, ages, gap, spreads, variances)
+            share = evidence.catch_up(self.spread, ages, gap, spreads, in_full)
         return Position(
             pool.level + spread,
             pool.cohorts + cohorts,
@@ -133,7 +144,7 @@ class ConditionedSpread:
             np.linalg.cholesky(covariance + 1e-12 * np.eye(space.size)),
             gap,
             share,
-            evidence.volatility(self.spread, ages, spreads, variances),
+            evidence.volatility(self.spread, ages, spreads, in_full),
             pool,
         )
 
@@ -165,3 +176,8 @@ class ConditionedSpread:
         deaths, exposure, weights = cells(smooth)
         log_rates, variances = observed_log_rates(deaths, exposure, weights, smooth[years])
         return np.where(np.isfinite(variances), log_rates - paths, 0.0), variances
+
+
+def _in_full(variances: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return the variances without the years that count by under half: they are not ordinary."""
+    return np.where(shares[..., None] < _MOSTLY, np.inf, variances)
