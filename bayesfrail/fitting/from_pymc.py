@@ -75,7 +75,8 @@ def from_pymc(
     if added:
         message = (
             f"The draws come from a PyMC model that also has {', '.join(added)}. The rates, "
-            "residuals and forecasts of this fit leave their effect out."
+            "residuals, checks of fit, log-likelihood and forecasts of this fit leave their effect "
+            "out. For az.loo with it, use pm.compute_log_likelihood on PyMC's own draws."
         )
         notices.append(Notice("note", message))
     settings = {"chains": shape[0], "draws": shape[1], "sampler": "PyMC"}

@@ -18,7 +18,7 @@ def _flag(default: Any, metavar: str, text: str, *, sampler: bool = False) -> An
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `bf.fit`, checked."""
+    """The arguments of `bf.fit`, checked; and the attempt with which the sampler begins."""
 
     method: str = _flag(
         "nuts", "METHOD", "nuts (full posterior), map (its mode) or mle (maximum likelihood)."
@@ -35,6 +35,7 @@ class Options:
         None, "P", "Acceptance rate; raise it on divergences.", sampler=True
     )
     progress: bool = False
+    first_attempt: int = 1
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ("nuts", "map", "mle"))

@@ -46,11 +46,14 @@ def findings(projection: Projection) -> tuple[list[Notice], ReferenceResult | No
                 " The long-term rate is the reference's all the same."
                 * (abs(distance) > UNLIKE).item()
             )
+            gap = (
+                f"{abs(np.expm1(distance)):.0%} {'above' if distance > 0 else 'below'} the "
+                f"reference's, and {position.catch_up:.0%} of that gap is expected to close in "
+                "the end"
+            )
             messages.append(
                 f"Death rates{name} at ages {grid.ages[ages][0]}-{grid.ages[ages][-1]} are "
-                f"{abs(np.expm1(distance)):.0%} {'above' if distance > 0 else 'below'} the "
-                f"reference's, and {position.catch_up:.0%} of that gap is expected to close "
-                f"in the end.{unlike}"
+                f"{gap if abs(distance) >= 0.01 else 'within 1% of the reference'}.{unlike}"
             )
     return [Notice("note", message) for message in messages], result
 

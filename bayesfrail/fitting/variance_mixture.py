@@ -55,6 +55,9 @@ def _sample(
         for number, (node, share) in enumerate(zip(nodes, shares, strict=True)):
             seed = job_seed(options.seed, "node", number, thin)
             part = estimate(node, replace(options, draws=int(share * thin), seed=seed))
+            # The next node will need as much care. Models without a spread keep their seeds' draws.
+            if formula.model.spread:
+                options = replace(options, first_attempt=part.settings["attempts"])
             parts.append(_thinned(_with_variance(part, node.fixed["frailty_variance"]), thin))
         mixing, failures = _check(formula, parts, count / thin)
         if not failures:
@@ -135,13 +138,18 @@ def _account(weights: SkillResult, nodes: np.ndarray, sampling: bool) -> Notice:
     low, high = np.interp(
         [0.05, 0.95], np.cumsum(weights.weight) - weights.weight / 2, weights.variance
     )
-    source = "its prior alone, with no back-test to go by"
+    source = "taken from its prior alone, not estimated from these data"
     if weights.origins:
-        source = f"its prior and its forecasts from {spans(weights.origins)}, not by the likelihood"
+        origins = spans(weights.origins)
+        source = f"weighed by its prior and its forecasts from {origins}, not by the likelihood"
     values = ", ".join(f"{node:.2f}" for node in nodes)
-    use = f"The fit mixes the posteriors given {values}." if sampling else "The fit is at the mean."
+    use = (
+        f"The fit pools equal numbers of draws made at {values}."
+        if sampling
+        else "The fit is at the mean."
+    )
     return Notice(
         "note",
-        f"The frailty variance is weighed by {source}: mean {nodes.mean():.2f}, 90% within "
+        f"The frailty variance is {source}: mean {nodes.mean():.2f}, 90% within "
         f"{low:.2f} to {high:.2f}. {use}",
     )

@@ -54,6 +54,6 @@ def long_term_in_words(long_term: xr.Dataset) -> str:
     ages = [age for age in (65, 80, 90, 100) if age in falls["age"]] or falls["age"].values[-1:]
     by_age = ", ".join(f"{float(falls.sel(age=age)):.2%} at {age}" for age in ages)
     return (
-        f"{float(long_term['rate']):.2%} a year before selection, which by "
+        f"{float(long_term['rate']):.2%} a year before selection by frailty, which by "
         f"{int(long_term['year'])} leaves {by_age}"
     )

@@ -93,17 +93,17 @@ def earlier_outcome(earlier: EarlierForecast, level: float) -> str:
     if not (count := sum(tally.values())):
         return ""
     unit = "yearly figures" if earlier.fit.data.populations else "years"
-    ordinary = "ordinary " * bool((~earlier.counted.sel(year=earlier.drawn["year"])).any())
+    skipped = bool((~earlier.counted.sel(year=earlier.drawn["year"])).any())
     text = (
-        f"A quick forecast by this model from the data up to {origin} held the outcome in "
-        f"{tally['inside']} of the {count} {ordinary}{unit} since."
+        f"As a test, this model was run on the data up to {origin}. What then happened lay in its "
+        f"interval in {tally['inside']} of {count} {unit}{', exceptional years apart' * skipped}."
     )
     for place, way in (("above", "longer"), ("below", "shorter")):
         text += f" In {tally[place]}, lives were {way} than it allowed for." * bool(tally[place])
     return text
 
 
-def cautions(summary: Summary) -> Iterator[str]:
+def cautions(summary: Summary, earlier: EarlierForecast | None = None) -> Iterator[str]:
     """Say what to be careful of. Every check that is not passed has its sentence here."""
     forecast, results, shown = summary.forecast, summary.results, summary.assumptions
     fit, data = forecast.fit, forecast.fit.data
@@ -116,6 +116,7 @@ def cautions(summary: Summary) -> Iterator[str]:
     if fit.diagnostics.has("shock") and not exceptional:
         yield "Some years in the data look exceptional. Have an actuary read the appendix."
     yield from _narrow_intervals(summary)
+    yield from _missed_before(earlier, shown.level)
     yield from _reference(summary)
     if fit.diagnostics.has("boundary"):
         yield "The data could not settle a part of the model. Have an actuary read the appendix."
@@ -171,6 +172,16 @@ def _exceptional_years(summary: Summary) -> Iterator[str]:
             yield f"{found[1]} looks unlike the years before it, and the forecast carries that on."
         elif "before the pandemic" in notice:
             yield notice.partition(". ")[0] + "."
+
+
+def _missed_before(earlier: EarlierForecast | None, level: float) -> Iterator[str]:
+    tally = earlier.tally(level) if earlier else {}
+    for place, way in (("above", "short"), ("below", "long")):
+        if earlier and tally[place] > sum(tally.values()) / 2:
+            yield (
+                f"From {earlier.fit.data.years[-1]}, this model forecast lives that were too {way} "
+                "for this population. It may do so again."
+            )
 
 
 def _reference(summary: Summary) -> Iterator[str]:

@@ -73,7 +73,7 @@ def _context(summary: Summary, command: str | None) -> dict[str, Any]:
         "how_sure": first_page.how_sure(summary, earlier),
         "sensitivities": {words: _percent(change) for words, change in sensitivities(results)},
         "drivers": first_page.drivers(summary),
-        "cautions": list(first_page.cautions(summary)),
+        "cautions": list(first_page.cautions(summary, earlier)),
         "trend": conventions.trend(forecast),
         "judged_ages": fit.data.ages[judged_ages(fit.data.ages)][[0, -1]],
         "reference": reference_used(fit),

@@ -83,7 +83,8 @@ def _intervals(forecast: Forecast) -> Check:
     sentences = [
         f"They leave out {gaps}, so they may be too narrow."
         if gaps
-        else "They allow for error in the estimated trend, random changes in it, and misfit.",
+        else "They allow for error in the estimated trend, for random changes in it, and for "
+        "patterns by age and cohort that it misses.",
         "They make no separate allowance for a future pandemic or war.",
         f"With only {forecast.samples} paths their ends are rough." * few,
         track_record.in_words(forecast),

@@ -14,9 +14,8 @@ from bayesfrail.fitting.options import FLAGS, Options
 def test_python_flags_and_plans_offer_the_same_options():
     arguments = inspect.signature(bf.fit).parameters
     for option in fields(Options):
-        assert (
-            option.name in ("seed", "progress") or arguments[option.name].default == option.default
-        )
+        if option.name not in ("seed", "progress", "first_attempt"):
+            assert arguments[option.name].default == option.default
     run = typer.main.get_command(app).commands["run"]
     assert set(FLAGS) <= {flag.name for flag in run.params}
     keys = {name: FLAGS[name].default for name in FLAGS if name != "cores"} | {"draws": 50}

@@ -61,9 +61,14 @@ def test_the_earlier_forecast_sees_no_later_deaths():
     np.testing.assert_allclose(two.observed, bf.LifeTables(halted).life_expectancy(65, max_age=90))
     assert one.tally(0.9)["inside"] >= 8
     assert first_page.earlier_outcome(two, 0.9).endswith(
-        "up to 2010 held the outcome in 0 of the 10 years since. In 10, lives were shorter "
-        "than it allowed for."
+        "up to 2010. What then happened lay in its interval in 0 of 10 years. In 10, lives were "
+        "shorter than it allowed for."
     )
+    warned = [" ".join(first_page.cautions(bf.summarise(other), test)) for test in (one, two)]
+    assert ["From 2010, this model forecast lives that were too long" in w for w in warned] == [
+        False,
+        True,
+    ]
 
 
 def test_a_short_window_says_why_it_has_no_earlier_forecast(summaries):

@@ -225,6 +225,7 @@ def _notes(
     if "fitted_cells" in table and table["fitted_cells"].nunique() > 1:
         notes.append(
             "The models fit different cells, so their deviances, AIC and BIC cannot be compared. "
-            "The ranking can. Leave out the same cohorts and years from all."
+            "The ranking can. A model may leave out shock years or sparse cohorts by itself: "
+            "see fitted_cells, and leave out the same ones from all."
         )
     return tuple(notes)

@@ -30,7 +30,8 @@ def sample(formula: RateFormula, options: Options) -> Estimate:
     sampler = Sampler(density, best, options.seed, options.cores)
     sampler.pilot(options.chains)
     attempts = _attempts(options, sampler.near_normal)
-    for attempt, tuning in enumerate(attempts, start=1):
+    first = min(options.first_attempt, len(attempts))
+    for attempt, tuning in enumerate(attempts[first - 1 :], start=first):
         run = sampler.run(tuning, options.draws, options.chains, progress=options.progress)
         values = density.layout.values(run.x.reshape(options.chains, options.draws, -1))
         posterior = formula.label_values(values, ("chain", "draw"))
@@ -39,7 +40,7 @@ def sample(formula: RateFormula, options: Options) -> Estimate:
         if not failures or short or attempt == len(attempts):
             break
         if options.progress:
-            say(f"Sampling again with more care, as {'; '.join(failures)}.")
+            say("These draws fell short of the checks. Sampling again with more care.")
         sampler.learn(run)
 
     notices = [diagnostics.not_converged(failures)] if failures else []

@@ -96,16 +96,17 @@ def _cards(summary: SchemeSummary) -> list[tuple[str, ...]]:
     figure, spread = short(valuation.best_estimate), "no interval"
     if summary.has_paths:
         low, high = (short(end) for end in valuation.interval(summary.level))
-        spread = f"{percent} interval {low}–{high}"
+        spread = f"{percent} interval {low}\u00a0to\u00a0{high}"
     cards: list[tuple[str, ...]] = [("Liability", "Best estimate", figure, name, spread)]
     if summary.study:
         ratio, low, high = summary.tables["scheme_levels"].iloc[0][["ratio", "lower", "upper"]]
-        detail = f"By lives, at age {summary.study.levels.central_age:.0f}"
-        spread = f"{percent} interval {100 * low:.0f}–{high:.0%}"
-        cards.append(("The scheme's death rates", detail, f"{ratio:.0%}", "of the basis", spread))
+        detail = f"Estimated, at age {summary.study.levels.central_age:.0f}"
+        spread = f"{percent} interval {low:.0%}\u00a0to\u00a0{high:.0%}"
+        cards.append(("Scheme's death rates", detail, f"{ratio:.0%}", "of the basis", spread))
     if summary.capital:
         measure, amount, share, _ = summary.tables["capital"].iloc[0]
-        spread = f"{share:.1%} of the liability"
+        stress = short(summary.tables["capital"]["capital"].iloc[-1])
+        spread = f"{share:.1%} of the liability; standard formula {stress}"
         cards.append(("Capital", measure, short(amount), name, spread))
     return [
         *cards,

@@ -87,17 +87,17 @@ class SchemeSummary:
         """The findings on each forecast and on the scheme's posterior, and then the warnings."""
         found = []
         for forecast in self.forecasts:
-            name = f"Forecast for {forecast.fit.data.label}" if self.forecasts[1:] else "Forecast"
-            doubts = [c._replace(topic=f"{name}: {c.topic}") for c in checks(forecast)]
+            whose = f" for {forecast.fit.data.label}" if self.forecasts[1:] else ""
+            name = f"Forecast{whose}"
+            doubts = [
+                c._replace(topic=f"The forecast's {c.topic}{whose}") for c in checks(forecast)
+            ]
             doubts = [check for check in doubts if check.status != "pass"]
             found += doubts or [Check(name, "pass", "The fit passed all of its checks.")]
         if study := self.study:
             status = "pass" if study.converged else "fail"
-            sampler = study.posterior.attrs
-            message = (
-                f"The sampler's largest R-hat is {sampler['max_rhat']:.3f}, with "
-                f"{sampler['min_ess']:,.0f} effective draws or more."
-            )
+            outcome = "converged" if study.converged else "did not converge"
+            message = f"The estimate of the scheme's level {outcome}."
             found.append(Check("Experience", status, message))
         else:
             message = (

@@ -1,6 +1,7 @@
 """A scheme's valuation in words: its basis, its limits and where it came from."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from bayesfrail.data.mortality_data import Source
 from bayesfrail.fitting.storage import package_versions
@@ -15,6 +16,7 @@ SOURCES = {
     "chance": "Who dies when",
 }
 
+_LARGEST = 4
 _FREQUENCIES = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}
 _CONVENTIONS = {
     "paper": "the force of mortality is constant within each year of age",
@@ -60,6 +62,12 @@ def interval(summary: SchemeSummary) -> str:
     return f"The interval of the liability covers {' and '.join(covered) or 'the paths'}. {luck}"
 
 
+def largest_changes(summary: SchemeSummary) -> list[dict[str, Any]]:
+    """Return the few rows of the sensitivities that move the liability most."""
+    table = summary.sensitivities
+    return table.loc[table["share"].abs().nlargest(_LARGEST).index].to_dict("records")  # type: ignore[return-value]
+
+
 def capital(summary: SchemeSummary) -> str:
     """Say what each measure of capital means, or why there is no one-year figure."""
     stress = "The cut in mortality is the standard formula's longevity stress in Solvency II."
@@ -86,6 +94,11 @@ def origins(summary: SchemeSummary, files: Sequence[Source]) -> dict[str, str]:
     if study := summary.study:
         priors, members = study.priors, study.members.facts()
         facts["Members"] = f"{members['rows']} rows, {members['deaths']} deaths"
+        sampler = study.posterior.attrs
+        facts["Scheme's sampler"] = (
+            f"R-hat at most {sampler['max_rhat']:.3f}; "
+            f"{sampler['min_ess']:,.0f} effective draws or more"
+        )
         facts["Scheme's priors"] = (
             f"Standard deviations of {priors.level:g} for the log level and {priors.slope:g} for "
             f"its slope in ten years of age; groups differ on a scale of {priors.groups:g}"

@@ -167,7 +167,7 @@ def _tables_in(
 def _several(file: str, found: Sequence[FoundTable]) -> DataError:
     return DataError(
         f"{file} holds several tables: {listing(found)}. Choose one with table= (its number, or "
-        "words of its name) or sex=."
+        "words of its name) or sex=; in the command, as in --table-option table=1."
     )
 
 

@@ -37,8 +37,9 @@ def population_column(members: Members, basis: Scenarios) -> str | None:
         if basis.sex in ("male", "female") and set(members.sexes) - {basis.sex}:
             raise DataError(
                 f"{members.name} has {' and '.join(members.sexes)} lives, but the basis is for "
-                f"{basis.sex}s. Use bf.combine({{'male': ..., 'female': ...}}) for a basis with "
-                f"both, or members.select(sex='{basis.sex}')."
+                f"{basis.sex}s. Give a table and a forecast for each sex: repeat --table and "
+                "--forecast, or in Python use bf.combine({'male': ..., 'female': ...}). To study "
+                f"one sex, keep only its rows, as with members.select(sex='{basis.sex}')."
             )
         return None
     known = set(map(standard_sex, basis.populations))
