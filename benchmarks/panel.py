@@ -16,6 +16,7 @@ import argparse
 import json
 import sys
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -87,8 +88,16 @@ def run_case(job: tuple[Case, argparse.Namespace]) -> pd.DataFrame:
     return pd.concat(tables, names=["model"]).reset_index("model")
 
 
+def in_groups(cases: list[Case]) -> Iterator[list[Case]]:
+    """Yield the cases of each sex and origin about four at a time, in the panel's order."""
+    for key in dict.fromkeys((case.sex, case.origin) for case in cases):
+        alike = [case for case in cases if (case.sex, case.origin) == key]
+        for places in np.array_split(np.arange(len(alike)), max(len(alike) // 4, 1)):
+            yield [alike[place] for place in places]
+
+
 def run_li_lee(job: tuple[list[Case], argparse.Namespace]) -> pd.DataFrame:
-    """Fit the cases of one sex and origin together, on the years that all of them have."""
+    """Fit a group of cases together, on the years that all of them have."""
     group, options = job
     pasts, actuals = zip(*(case.data(options.data or options.world) for case in group), strict=True)
     together = bf.MortalityData.combine({c.country: p for c, p in zip(group, pasts, strict=True)})
@@ -161,10 +170,7 @@ def main() -> int:
     cases = panel(options.panel, options.data or options.world, tuple(options.country))
     work = [(run_case, {case: (case, options) for case in cases})]
     if options.parts:
-        groups: dict[tuple, list[Case]] = {}
-        for case in cases:
-            groups.setdefault((case.sex, case.origin), []).append(case)
-        work.append((run_li_lee, {key: (group, options) for key, group in groups.items()}))
+        work.append((run_li_lee, {group[0]: (group, options) for group in in_groups(cases)}))
     tables = []
     with bf.open_executor(workers=options.workers) as executor:
         for function, jobs in work:
