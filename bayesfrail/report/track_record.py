@@ -33,10 +33,10 @@ class Record(NamedTuple):
 
 RECORDS = {
     "recommended": Record(
-        "16 national populations", {(1, 10): 0.93, (11, 20): 0.91, (21, 40): 0.93}
+        "16 national populations", {(1, 10): 0.92, (11, 20): 0.90, (21, 40): 0.90}
     ),
     "lee-carter-misfit": Record(
-        "16 national populations", {(1, 10): 0.86, (11, 20): 0.74, (21, 40): 0.64}
+        "16 national populations", {(1, 10): 0.86, (11, 20): 0.72, (21, 40): 0.63}
     ),
 }
 """Posteriors with default settings, on the long panel of docs/recommended.md."""
