@@ -98,7 +98,7 @@ def rich(folder: Path) -> bool:
         for share in (0.5, 0.65, 0.8):
             small = whole.thin(3000 * 30 / float(whole.deaths.sum()), seed=1)
             lighter = small.with_deaths(small.thin(share, seed=2).deaths)
-            later = float((forecast(lighter, (60, 100)).central / national).mean())
+            later = float((forecast(lighter, (60, 100)).central.sel(year=2044) / national).mean())
             print(f"  {country} males: {share:.2f} in the window, {later:.2f} in 2044")
             met &= np.log(later) / np.log(share) > 2 / 3
     return met
