@@ -98,10 +98,11 @@ class KalmanFilter:
         means = None
         if self.observation is not None and self.observation.bands.wide:
             bands = self.observation.bands
-            seen = bands.members[ages].any(axis=0)
+            members = bands.members[ages - self.ages]  # The state may begin below the window.
+            seen = members.any(axis=0)
             # The same weights serve every year, or their changes would seem to reveal the shape
             # within a band.
-            weights = bands.members[ages].T[seen] * precision
+            weights = members.T[seen] * precision
             means = weights / weights.sum(axis=1, keepdims=True)
             total = means @ total @ means.T + np.diag(split_errors(bands)[seen] ** 2)
         whitener = lapack.dtrtri(np.linalg.cholesky(total), lower=1)[0]

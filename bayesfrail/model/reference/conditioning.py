@@ -121,16 +121,12 @@ class ConditionedSpread:
     ) -> Position:
         space, ages, comparable = self.space, self.formula.grid.ages, self.reference.comparable
         states, covariance = space.filter(spreads, variances, shares)
-        cohorts, trend = self._cohorts_and_trend(states[-1])
-        first = evidence.PENSION_AGES[0]
-        if ages[0] < first and not evidence.judged_ages(ages)[0]:
-            # Pensioners' cohort effects and trend are judged from pensioners alone, so that a
-            # pension's value hardly depends on the age at which a file starts.
-            theirs = space.filter(spreads, np.where(ages < first, np.inf, variances), shares)[0][-1]
-            shift = self._cohorts_and_trend(theirs) - np.array([cohorts, trend])
+        cohorts, trend = own = _cohorts_and_trend(space, states[-1])
+        if evidence.has_enough(ages, evidence.PENSION_AGES):
+            first = evidence.PENSION_AGES[0]
+            shift = self._of_pensioners(spreads, variances, shares) - own
             shift = shift[:, np.maximum(ages, first) - ages[0]]
-            share = np.interp(ages, [first - _BLENDED_AGES, first], [0, 1])
-            cohorts, trend = [cohorts, trend] + share * shift
+            cohorts, trend = own + np.interp(ages, [first - _BLENDED_AGES, first], [0, 1]) * shift
         in_full = _in_full(variances, shares)
         spread, gap, share = space.read(states[-1]), np.zeros(len(ages)), 0.0
         if comparable.any():
@@ -148,9 +144,21 @@ class ConditionedSpread:
             pool,
         )
 
-    def _cohorts_and_trend(self, state: np.ndarray) -> np.ndarray:
-        _, cohorts, weights = self.space.split(state)
-        return np.array([cohorts, self.space.trend_shapes @ weights])
+    def _of_pensioners(
+        self, spreads: np.ndarray, variances: np.ndarray, shares: np.ndarray
+    ) -> np.ndarray:
+        """Return the cohort effects and the trend, (2, age), given pensioners' deaths alone.
+
+        The state runs from birth whatever the window, since cohort effects build up from there.
+        So a pension's value hardly depends on the age at which a file starts.
+        """
+        ages = self.formula.grid.ages
+        space = self._space_at(self.scales, ages=np.arange(ages[-1] + 1))
+        younger = (0, 0), (ages[0], 0)
+        variances = np.where(ages < evidence.PENSION_AGES[0], np.inf, variances)
+        variances = np.pad(variances, younger, constant_values=np.inf)
+        states, _ = space.filter(np.pad(spreads, younger), variances, shares)
+        return _cohorts_and_trend(space, states[-1])[:, ages[0] :]
 
     def _observed_spreads(self, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return observed less reference log rates, and their variances, in the recent years."""
@@ -176,6 +184,11 @@ class ConditionedSpread:
         deaths, exposure, weights = cells(smooth)
         log_rates, variances = observed_log_rates(deaths, exposure, weights, smooth[years])
         return np.where(np.isfinite(variances), log_rates - paths, 0.0), variances
+
+
+def _cohorts_and_trend(space: SpreadSpace, state: np.ndarray) -> np.ndarray:
+    _, cohorts, weights = space.split(state)
+    return np.array([cohorts, space.trend_shapes @ weights])
 
 
 def _in_full(variances: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -37,7 +37,12 @@ def smoother(size: int, width: float) -> np.ndarray:
 def judged_ages(ages: np.ndarray, wanted: tuple[int, int] = PENSION_AGES) -> np.ndarray:
     """Return which ages a gap is judged by: 60 to 90, so that children do not price pensions."""
     inside = (ages >= wanted[0]) & (ages <= wanted[1])
-    return inside if inside.sum() >= _FEWEST_AGES else np.ones(len(ages), bool)
+    return inside if has_enough(ages, wanted) else np.ones(len(ages), bool)
+
+
+def has_enough(ages: np.ndarray, wanted: tuple[int, int]) -> bool:
+    """Return whether enough of the `wanted` ages are there to be judged alone."""
+    return bool(((ages >= wanted[0]) & (ages <= wanted[1])).sum() >= _FEWEST_AGES)
 
 
 def volatility(
