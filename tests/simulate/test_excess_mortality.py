@@ -60,7 +60,7 @@ def test_the_excess_fades_at_its_half_life():
     left = np.log(fading.central / gone.central).mean("age")
     np.testing.assert_allclose(left / left[0], 0.5 ** (np.arange(9) / 3))
     lasting = bf.forecast(fit, 1, samples=1, excess_half_life=1e6).central
-    a_year = float(np.log(gone.central[1] / gone.central[0]).mean())
+    a_year = float(np.log(gone.central[1].sum() / gone.central[0].sum()))
     assert float(np.log(lasting.sum() / fit.data.rates[-1].sum())) == pytest.approx(
         a_year, abs=0.002
     )

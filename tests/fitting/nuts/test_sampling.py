@@ -46,6 +46,7 @@ def test_lee_carter_on_us_males(hmd):
     assert float(excess) == pytest.approx(best.parameter_count, rel=0.02)
 
 
+@pytest.mark.slow
 def test_stable_makeham_on_us_males(hmd, expected):
     result = fit("makeham-stable", hmd("USA", "male", years=(1950, 1980), ages=(20, 100)))
     assert_converged(result, 1000)

@@ -25,11 +25,15 @@ def test_without_frailty_every_age_takes_the_long_term_rate(simulated, fitted):
     np.testing.assert_allclose(long_term["improvement"], float(long_term["rate"]))
 
 
-def test_an_own_trend_holds_at_first_and_fades_into_the_pools(simulated, fitted):
-    stalled = fitted(simulated(years=(1985, 2010), rate=0.0, level=-0.2))
-    falls = -np.log(bf.forecast(stalled, 80, samples=1).central.sel(age=60)).diff("year")
-    assert falls[0] < 0.02 / 2
-    assert float(falls[-1]) == pytest.approx(0.02, abs=0.002)
+@pytest.mark.parametrize("seed", range(3))
+def test_an_own_trend_holds_at_first_and_fades_into_the_pools(simulated, fitted, seed):
+    stalled = fitted(simulated(years=(1985, 2010), rate=0.0, level=-0.2, seed=seed))
+    falls = -np.log(bf.forecast(stalled, 80, samples=1).central).diff("year")
+    # Cohort effects move single ages by half a percent a year, so pension ages are taken together.
+    pools = -np.diff(np.log(simulated.truth(np.array([2011, 2012]), falls["age"].values)), axis=0)
+    first = falls[0].sel(age=slice(60, 90)).mean()
+    assert first < falls[0].copy(data=pools[0]).sel(age=slice(60, 90)).mean() / 2
+    assert float(falls[-1].sel(age=60)) == pytest.approx(0.02, abs=0.002)
 
 
 @pytest.mark.parametrize("level", [-0.5, 0.7])
