@@ -45,7 +45,7 @@ def _checked_half_life(formula: RateFormula, half_life: float | None) -> float |
         )
     if (last := int(formula.data.years[-1])) not in formula.shock_years:
         raise ArgumentError(
-            f"The last year, {last}, counts as an ordinary one, so there is no excess to fade. "
+            f"The last year, {last}, counts wholly or in part, so there is no excess to fade. "
             f"Name the years of excess mortality as shock years, up to {last}, and fit again."
         )
     return float(half_life)

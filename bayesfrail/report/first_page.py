@@ -161,7 +161,9 @@ def _exceptional_years(summary: Summary) -> Iterator[str]:
             if half_life is None
             else f"halves every {'year' if half_life == 1 else f'{half_life:g} years'}"
         )
-        yield f"{text}. The forecast assumes that any such excess {fate}."
+        # Later years that stay high have a sentence of their own, below.
+        lasts = any("takes much of that to last" in n.message for n in fit.diagnostics.notices)
+        yield f"{text}." if lasts else f"{text}. The forecast assumes that any such excess {fate}."
     if (lighter := data.years[(weights < 1).any(axis=0) & weights.any(axis=0)]).size:
         yield f"The deaths of {_years(lighter)} count for less than the others."
     kept = data.years[(weights == 1).all(axis=0) & np.isin(data.years, PANDEMIC_YEARS)]
@@ -171,7 +173,8 @@ def _exceptional_years(summary: Summary) -> Iterator[str]:
         if found := re.match(r"(\d+) looks like a shock", notice):
             yield f"{found[1]} looks unlike the years before it, and the forecast carries that on."
         elif "before the pandemic" in notice:
-            yield notice.partition(". ")[0] + "."
+            lasting = " The forecast takes much of that to last."
+            yield notice.partition(". ")[0] + "." + lasting * ("of that to last" in notice)
 
 
 def _missed_before(earlier: EarlierForecast | None, level: float) -> Iterator[str]:

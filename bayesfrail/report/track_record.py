@@ -33,11 +33,9 @@ class Record(NamedTuple):
 
 RECORDS = {
     "recommended": Record(
-        "16 national populations", {(1, 10): 0.92, (11, 20): 0.90, (21, 40): 0.90}
+        "the 16 countries that it was designed on", {(1, 10): 0.92, (11, 20): 0.90, (21, 40): 0.90}
     ),
-    "lee-carter-misfit": Record(
-        "16 national populations", {(1, 10): 0.86, (11, 20): 0.72, (21, 40): 0.63}
-    ),
+    "lee-carter-misfit": Record("16 countries", {(1, 10): 0.86, (11, 20): 0.72, (21, 40): 0.63}),
 }
 """Posteriors with default settings, on the long panel of docs/recommended.md."""
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesfrail as bf
+from bayesfrail.report import first_page
 
 MODEL = bf.preset("recommended", counts=bf.Poisson())
 
@@ -88,3 +89,12 @@ def test_in_a_nation_a_weight_has_that_share_of_the_effect():
     fits = (fitted(data, MODEL.with_year_weights({2022: w}))[0] for w in weights)
     levels = np.array([np.log(bf.forecast(fit, 1, samples=1).central).mean() for fit in fits])
     np.testing.assert_allclose((levels - levels[0]) / (levels[-1] - levels[0]), weights, atol=0.08)
+
+
+@pytest.mark.filterwarnings("ignore::bayesfrail.ShockWarning")
+@pytest.mark.parametrize("later", [[], [2023, 2024]])
+def test_the_first_page_says_whether_a_lasting_excess_is_kept(later):
+    fit, _ = fitted(observed(0.1, 2024), MODEL.with_shock_years(later))
+    said = " ".join(first_page.cautions(bf.summarise(bf.forecast(fit, 2, samples=20))))
+    assert ("takes much of that to last" in said) == (not later)
+    assert ("any such excess has passed" in said) == bool(later)
