@@ -12,6 +12,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 STACK_TESTS := tests/fitting/pymc tests/fitting/nuts tests/fitting/test_storage.py \
 	tests/fitting/test_rhat_ess.py tests/model/test_count_families.py \
 	tests/model/test_custom_frailty.py tests/model/test_frailty.py tests/model/dynamics/test_arima.py
+# These lean most on pandas, xarray and NumPy, whose versions also differ between the Pythons.
+TABLE_TESTS := tests/data tests/valuation tests/releases/test_saved.py tests/releases/test_names.py
 RUN_EXAMPLES := printf '%s\n' docs/tutorial.md docs/frailty.md docs/guides/*.md | \
 	OPENBLAS_NUM_THREADS=1 xargs -n 1 -P $(WORKERS) $(BIN)/python docs/site/run_examples.py
 
@@ -30,7 +32,7 @@ help:
 	@echo "make demo             forecast the simulated population; results go in demo/"
 	@echo "make test             run the tests; set BAYESFRAIL_HMD to include those on real data"
 	@echo "make test-quick       only the tests that compile nothing"
-	@echo "make test-stack       those, and the tests that depend on the versions of PyMC and ArviZ"
+	@echo "make test-stack       the tests that depend most on the versions of PyMC, ArviZ and pandas"
 	@echo "make test-slow        the long tests that make test leaves out"
 	@echo "make lint             check style, types and the direction of imports"
 	@echo "make docs             build the manual; open site/index.html"
@@ -48,8 +50,9 @@ test: $(VENV)/.installed-test
 test-quick: $(VENV)/.installed-test
 	$(PYTEST) -m "not compiles and not slow"
 
-test-stack: test-quick
-	$(PYTEST) -m "compiles and not slow" $(STACK_TESTS)
+test-stack: $(VENV)/.installed-test
+	$(PYTEST) -m "not compiles and not slow" $(TABLE_TESTS)
+	$(PYTEST) -m "not slow" $(STACK_TESTS)
 
 test-slow: $(VENV)/.installed-test
 	$(PYTEST) -m slow
