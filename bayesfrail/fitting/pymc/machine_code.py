@@ -27,12 +27,15 @@ from pytensor.tensor.shape import Shape_i
 
 from bayesfrail.fitting.pymc.numba_loops import elementwise, inner_function, total
 
+_PYTENSOR_2 = pytensor.__version__.startswith("2.")
 # PyTensor 2 copies a transposed matrix before a product, which then rounds differently.
-_TRANSPOSES_IN_PLACE = not pytensor.__version__.startswith("2.")
+_TRANSPOSES_IN_PLACE = not _PYTENSOR_2
 # Transforms keep parameters in range, and the same formulas run in NumPy with checks.
 _UNCHECKED = ("local_remove_check_parameter", "local_remove_all_assert")
 # These rewrites never help, and take long to rule out. One also makes PyMC 5 warn of BLAS.
-_FUTILE = ("dot_diag_to_elemwise", "selection_dot_to_indexing", "local_usmm", "ShapeOpt")
+_FUTILE = ("dot_diag_to_elemwise", "selection_dot_to_indexing", "local_usmm")
+# Tracking shapes is slow too, but without it PyTensor 2 rewrites 0 / x and the like for ever.
+_SHAPES = () if _PYTENSOR_2 else ("ShapeOpt",)
 # These would replace the operations that `numba_loops` writes out.
 _FUSIONS = ("fuse_indexed_into_elemwise",)
 
@@ -65,7 +68,7 @@ def _copy_into(whole: np.ndarray, start: int, part: np.ndarray) -> int:
 
 def compile_graph(inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
     """Return the compiled function of C-ordered arrays. It releases the interpreter's lock."""
-    mode = NUMBA.including(*_UNCHECKED).excluding(*_FUTILE, *_FUSIONS)
+    mode = NUMBA.including(*_UNCHECKED).excluding(*_FUTILE, *_SHAPES, *_FUSIONS)
     # Fast math would let a seed's draws depend on how the compiler arranges the arithmetic.
     with pytensor.config.change_flags(numba__fastmath=False, numba__cache=False):
         arguments = [pytensor.In(variable) for variable in inputs]

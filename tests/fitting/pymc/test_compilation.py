@@ -155,3 +155,15 @@ def test_the_written_out_operations_give_numpys_results():
         np.testing.assert_allclose(function(*arrays)[0], formula(np, *arrays), rtol=1e-12)
     with pytest.raises(ValueError):
         function(np.ones((2, 3)), np.ones(2))
+
+
+@pytest.mark.compiles
+def test_a_graph_with_terms_that_vanish_compiles():
+    """The gradient of a user's own law can hold them."""
+    import pytensor.tensor as pt
+
+    from bayesfrail.fitting.pymc.machine_code import compile_graph
+
+    x = pt.dvector()
+    (found,) = compile_graph([x], [pt.exp(0 / x) + pt.cos(0 * x)])(np.array([1.0, 3.0]))
+    assert found.tolist() == [2, 2]
