@@ -97,6 +97,7 @@ def one_year_capital(
 
     The year is the next one of data: the population's deaths, which revise the forecast, and the
     scheme's, which revise its level. The luck of which pensions end in that year is not in it.
+    For a large population, real refits of `recommended` can move further: by 30% for US men.
 
     Args:
         basis: A forecast, a table improved by one, or either adjusted to a scheme.
